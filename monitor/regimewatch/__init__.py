@@ -1,0 +1,35 @@
+"""Regime-shift alerts for market returns, at a false-alarm rate you choose.
+
+The public surface is this module, `regimewatch.plugin` and `regimewatch.testing`.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from regimewatch.errors import InputError, RegimewatchError, RegimewatchWarning
+from regimewatch.lazy import exports
+
+if TYPE_CHECKING:
+    from regimewatch.offline import Result, analyze
+    from regimewatch.publisher import Publisher
+
+__all__ = [
+    "InputError",
+    "Publisher",
+    "RegimewatchError",
+    "RegimewatchWarning",
+    "Result",
+    "analyze",
+    "density",
+    "regress",
+]
+
+_ANALYSES = ("density", "regress")  # Contributed by plugins.
+_find = exports(__name__, {"offline": ["Result", "analyze"], "publisher": ["Publisher"]})
+
+
+def __getattr__(name: str) -> Any:
+    if name in _ANALYSES:
+        from regimewatch.hooks.registry import installed
+
+        return installed().analyses[name].run
+    return _find(name)

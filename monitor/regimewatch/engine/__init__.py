@@ -1,0 +1,1 @@
+"""The discounted kernel density and its divergences. Nothing here does I/O or reads a clock."""

@@ -1,0 +1,90 @@
+"""A discounted kernel density that owns its lattice."""
+
+import math
+
+import numpy as np
+
+from regimewatch.arrays import Floats
+from regimewatch.engine import lattice
+from regimewatch.engine.table import KernelTable
+
+MOST_CELLS = 65_536
+
+
+def memory(discount: float) -> float:
+    """Ticks over which a weight falls by about e: 1 / (1 - ω).
+
+    >>> round(memory(0.955))
+    22
+    """
+    return math.inf if discount == 1 else 1 / (1 - discount)
+
+
+class Density:
+    """f_t = (1 - 1/W_t) f_(t-1) + K((x - X_t)/h) / (h W_t), with W_t = ω W_(t-1) + 1.
+
+    The estimator of Garcin, Klein and Laaribi (2020), at O(cells) a tick.
+    """
+
+    def __init__(self, table: KernelTable, discount: float, most_cells: int = MOST_CELLS) -> None:
+        self.table = table
+        self.cells = np.zeros((lattice.ROWS, 0))
+        self.state = np.zeros(lattice.SCALARS)
+        self.state[[lattice.STRIDE, lattice.WEIGHT, lattice.REF_SPREAD]] = 1.0
+        self.state[lattice.STEP] = table.step
+        self.state[lattice.BOUNDED] = table.bounded
+        self.state[lattice.ROOT] = table.root
+        self.state[lattice.DISCOUNT] = discount
+        self.state[lattice.LIMIT] = max(most_cells, 4 * table.width)
+        self._added = np.empty(table.width + 1)
+
+    @property
+    def size(self) -> int:
+        """Cells in use."""
+        return int(self.state[lattice.SIZE])
+
+    def update(self, values: Floats, out: Floats | None = None) -> Floats:
+        """Take finite values. Each gets a row: its PIT, then the four divergences after it."""
+        if out is None:
+            out = np.full((len(values), 5), np.nan)
+        rows = self.table.rows
+        done = lattice.advance(self.cells, self.state, rows, values, out, self._added)
+        while done < len(values):
+            self._reserve(lattice.room_needed(self.state, self.table.width))
+            done += lattice.advance(
+                self.cells, self.state, rows, values[done:], out[done:], self._added
+            )
+        return out
+
+    def take_reference(self) -> None:
+        """Measure divergences from the density as it is now."""
+        lattice.take_reference(self.cells, self.state)
+        if self.cells.shape[1] > 4 * (self.size + self.table.width):
+            self._reserve(self.size)
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        out = np.empty(len(probabilities))
+        lattice.quantiles(self.cells, self.state, probabilities, out)
+        return out
+
+    def cdf(self, values: Floats) -> Floats:
+        out = np.empty(len(values))
+        lattice.cdf(self.cells, self.state, values, out)
+        return out
+
+    def dump(self) -> bytes:
+        """Every number that later results depend on, so that `restore` continues bit for bit."""
+        return np.concatenate([self.state, self.cells[:, : self.size].ravel()]).tobytes()
+
+    def restore(self, dumped: bytes) -> None:
+        numbers = np.frombuffer(dumped)
+        self.state = numbers[: lattice.SCALARS].copy()
+        self.cells = numbers[lattice.SCALARS :].reshape(lattice.ROWS, self.size)
+        self._reserve(self.size + self.table.width)
+
+    def _reserve(self, cells: int) -> None:
+        # An odd number of cache lines to a row keeps the rows out of each other's cache sets.
+        capacity = 8 * (math.ceil(1.25 * cells / 8) | 1)
+        grown = np.zeros((lattice.ROWS, capacity))
+        grown[:, : self.size] = self.cells[:, : self.size]
+        self.cells = grown

@@ -1,0 +1,53 @@
+"""Running the engine over simulated paths, in chunks that any thread or process can take."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from regimewatch.engine import lattice
+from regimewatch.engine.density import MOST_CELLS, Density
+from regimewatch.engine.table import KernelTable
+from regimewatch.hooks.parts import Sampler
+
+Paths = NDArray[np.float32]
+"""Divergences by path, statistic and distance from the reference."""
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Call it with a chunk's number. Each chunk has its own seed, so who runs it cannot matter."""
+
+    sampler: Sampler
+    table: KernelTable
+    discount: float
+    burn_in: int
+    length: int
+    paths: int
+    seed: int
+    summarise: Callable[[Paths], Paths]
+
+    @property
+    def chunk_size(self) -> int:
+        return min(max(200_000 // (self.burn_in + self.length), 1), 250)
+
+    @property
+    def chunks(self) -> range:
+        return range(-(-self.paths // self.chunk_size))
+
+    def __call__(self, chunk: int) -> Paths:
+        paths = min(self.chunk_size, self.paths - chunk * self.chunk_size)
+        ticks, width = self.burn_in + self.length, self.table.width
+        values = self.sampler.draw(np.random.default_rng([self.seed, chunk]), paths, ticks)
+        values = np.ascontiguousarray(values, dtype=np.float64)
+        if values.shape != (paths, ticks) or not np.isfinite(values).all():
+            raise ValueError(
+                f"{self.sampler.description} must draw {paths} × {ticks} finite values"
+            )
+        blank = Density(self.table, self.discount).state
+        cells = np.empty((lattice.ROWS, MOST_CELLS + 2 * width + 8))
+        out = np.empty((paths, 4, self.length), dtype=np.float32)
+        scratch = np.empty_like(blank), np.empty((ticks, 5)), np.empty(width + 1)
+        lattice.run_paths(cells, blank, self.table.rows, values, self.burn_in, out, scratch)
+        return self.summarise(out)
