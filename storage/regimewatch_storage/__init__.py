@@ -1,0 +1,1 @@
+"""Rows and bytes in SQL. No statistics are computed here."""

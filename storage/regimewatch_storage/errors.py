@@ -1,0 +1,9 @@
+"""Failures of the store, in words that name the cause."""
+
+
+class StoreError(Exception):
+    """The database cannot be used as it is."""
+
+
+class StoreUnavailableError(StoreError):
+    """The database is down, locked or full. The same call may succeed later."""

@@ -1,0 +1,132 @@
+"""The schema. Positions in a stream are counts of ticks, and times for people are ISO 8601 text."""
+
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Column,
+    Double,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
+
+metadata = MetaData()
+
+
+def _key(name: str, type_: Any) -> Column[Any]:
+    return Column(name, type_, primary_key=True, autoincrement=False)
+
+
+def _needed(name: str, type_: Any) -> Column[Any]:
+    return Column(name, type_, nullable=False)
+
+
+streams = Table(
+    "streams",
+    metadata,
+    _key("symbol", Text),
+    _needed("kind", Text),
+    _needed("ticks", BigInteger),  # In the journal.
+    _needed("watched", BigInteger),  # Of those, seen by the engine.
+    _needed("position", LargeBinary),  # In the feed, as MessagePack.
+)
+
+# The journal. `times` is little-endian int64 nanoseconds, and `data` float64.
+blocks = Table(
+    "tick_blocks",
+    metadata,
+    _key("symbol", Text),
+    _key("first", BigInteger),
+    _needed("count", Integer),
+    _needed("times", LargeBinary),
+    _needed("data", LargeBinary),
+)
+
+# Little-endian float64, a row for each tick: pit, ks, hellinger, wasserstein, kl, forecast.
+statistics = Table(
+    "statistic_blocks",
+    metadata,
+    _key("symbol", Text),
+    _key("first", BigInteger),
+    _needed("count", Integer),
+    _needed("data", LargeBinary),
+)
+
+checkpoints = Table(
+    "checkpoints",
+    metadata,
+    _key("symbol", Text),
+    _needed("version", Integer),  # Of its calibration.
+    _needed("state", LargeBinary),
+)
+
+calibrations = Table(
+    "calibrations",
+    metadata,
+    _key("symbol", Text),
+    _key("version", Integer),
+    _needed("created", Text),
+    _needed("reason", Text),
+    Column("adopted", BigInteger, index=True),  # NULL until the daemon has put it in force.
+    _needed("kernel", Text),
+    _needed("bandwidth", Double),
+    _needed("discount", Double),
+    _needed("settings", JSON),
+    _needed("thresholds", JSON),
+    _needed("details", JSON),
+    _needed("bands", JSON),
+    _needed("results", JSON),
+)
+
+references = Table(
+    "reference_changes",
+    metadata,
+    _key("symbol", Text),
+    _key("number", Integer),
+    _needed("adopted", BigInteger),
+    _needed("tick", BigInteger),
+    _needed("time", Text),
+    _needed("reason", Text),
+)
+
+alerts = Table(
+    "alerts",
+    metadata,
+    _key("symbol", Text),
+    _key("tick", BigInteger),
+    _key("detector", Text),
+    _needed("severity", Text),
+    _needed("start", Text),
+    _needed("peak", Text),
+    Column("end", Text),
+    _needed("since", Text),
+    _needed("statistic", Text),
+    _needed("value", Double),
+    _needed("threshold", Double),
+    _needed("peak_statistic", Text),
+    _needed("peak_value", Double),
+    _needed("summary", Text),
+    Column("outcome", Text),
+)
+
+# The last message committed from each publisher, so that a resent one is applied once.
+sessions = Table(
+    "sessions",
+    metadata,
+    _key("session", Text),
+    _needed("number", BigInteger),
+    _needed("seen", Double),  # Unix seconds.
+)
+
+# Notices of alerts that a sink has yet to deliver.
+outbox = Table(
+    "outbox",
+    metadata,
+    Column("id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
+    _needed("sink", Text),
+    _needed("notice", JSON),
+)
