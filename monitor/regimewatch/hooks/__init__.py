@@ -1,0 +1,1 @@
+"""The plugin system: hook specifications, what hooks hand over, and the registry of it all."""

@@ -1,0 +1,1 @@
+"""One stream's life: admitting ticks, calibrating, watching. The daemon and `analyze` share it."""

@@ -1,0 +1,76 @@
+"""All that is known of one stream, whether it was analysed offline or read from the store."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from regimewatch.arrays import Floats, Integers
+from regimewatch.engine.risk import Risk
+from regimewatch.settings import Kind
+from regimewatch.stream.calibration import Calibration
+from regimewatch.stream.events import Episode, Reference
+from regimewatch.stream.ticks import COLUMNS, Ticks
+
+
+@dataclass(frozen=True)
+class Record:
+    symbol: str
+    kind: Kind
+    ticks: Ticks
+    statistics: Floats
+    """A row of `COLUMNS` for each tick; NaN where there is none."""
+    episodes: list[Episode]
+    references: list[Reference]
+    calibrations: list[Calibration]
+    """Those that have been in force, oldest first."""
+    risk: Risk | None
+    first: int = 0
+    """The stream's count at the first of `ticks`, which is not zero once old ticks have expired."""
+
+    @property
+    def warmup(self) -> int:
+        """How many of `ticks` come before the first that was watched."""
+        return (
+            max(self.references[0].adopted - self.first, 0) if self.references else len(self.ticks)
+        )
+
+    def column(self, name: str) -> Floats:
+        return self.statistics[:, COLUMNS.index(name)]
+
+    def columns(self, start: int = 0) -> dict[str, Floats]:
+        """The value and the statistics of each tick; the forecast only if one was made."""
+        forecasts = any(calibration.model is not None for calibration in self.calibrations)
+        names = COLUMNS if forecasts else COLUMNS[:-1]
+        return {"value": self.ticks.values[start:]} | {n: self.column(n)[start:] for n in names}
+
+    def as_json(self, start: int = 0) -> dict[str, Any]:
+        """Data for an encoder that writes NaN as null, with the ticks from `start` on."""
+        columns = {name: column.tolist() for name, column in self.columns(start).items()}
+        names, times = ["time", *columns], format_times(self.ticks.times[start:])
+        rows = zip(times, *columns.values(), strict=True)
+        return {
+            "symbol": self.symbol,
+            "kind": self.kind,
+            "ticks": [dict(zip(names, row, strict=True)) for row in rows],
+            "alerts": [episode.as_row() for episode in self.episodes],
+            "references": [reference.as_row() for reference in self.references],
+            "calibration": calibration_json(self.calibrations[-1]) if self.calibrations else None,
+            "risk": risk_json(self.risk) if self.risk else None,
+        }
+
+
+def calibration_json(calibration: Calibration) -> dict[str, Any]:
+    names = "version created reason kernel bandwidth discount horizon thresholds bands notes"
+    return {name: getattr(calibration, name) for name in names.split()}
+
+
+def risk_json(risk: Risk) -> dict[str, Any]:
+    quantiles = {str(probability): value for probability, value in risk.quantiles().items()}
+    return {"level": risk.level, **risk.figures(), "quantiles": quantiles, **risk.diagnostics()}
+
+
+def format_times(times: Integers) -> list[str]:
+    """`format_time` for many."""
+    text = np.datetime_as_string(times.view("datetime64[ns]")).tolist()
+    return [time.rstrip("0").rstrip(".") + "Z" for time in text]

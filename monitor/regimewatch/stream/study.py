@@ -1,0 +1,180 @@
+"""Making a calibration: the material that jobs, selectors, null models and detectors work on."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from regimewatch.arrays import Floats
+from regimewatch.engine.density import Density, memory
+from regimewatch.engine.simulation import Paths, Simulation
+from regimewatch.engine.table import RESOLUTION, KernelTable
+from regimewatch.errors import InputError
+from regimewatch.hooks.parts import Sampler
+from regimewatch.hooks.registry import Registry
+from regimewatch.settings import Kind, StreamSettings
+from regimewatch.stream.calibration import Calibration
+from regimewatch.stream.recent import KEPT
+from regimewatch.stream.ticks import Read, Ticks, spread
+from regimewatch.times import parse_duration
+
+_LONGEST_BURN_IN = 20_000
+_AFFORDABLE = 2_000  # Ticks a path, on a lattice of ordinary size, before paths are thinned.
+
+
+def on_all_cores(work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+    """An ordered map on threads, which is parallel because compiled code drops the GIL."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with ThreadPoolExecutor(cores) as pool:
+        yield from pool.map(work, items)
+
+
+@dataclass(frozen=True)
+class Workshop:
+    """Where a study's slow work runs, who hears of its progress, and what else it may read."""
+
+    plugins: Registry
+    map: Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]] = on_all_cores
+    progress: Callable[[str, int, int], None] = lambda task, done, total: None
+    other_stream: Callable[[str], Ticks] | None = None
+    """Gives the latest stored ticks of another symbol. None when there is no store."""
+
+
+@dataclass
+class Study:
+    """One calibration in the making."""
+
+    symbol: str
+    calibration: Calibration
+    workshop: Workshop
+    history_ticks: Ticks
+    """The ticks that end at the reference: what "no change" looks like."""
+    sample_ticks: Ticks
+    """The ticks to select and fit on: the history, or in a recalibration the latest ones."""
+    depth: int
+    """Ticks in the reference density, of which the history may be only the last."""
+    score_from: int | None = None
+    """Ticks of the sample that only warm the density up. None leaves that to the selector."""
+
+    @classmethod
+    def of(
+        cls, symbol: str, draft: Calibration, workshop: Workshop, read: Read, reference: int
+    ) -> "Study":
+        """A study of the ticks up to a reference."""
+        first = max(min(draft.since, reference - 2), reference - draft.settings.history, 0)
+        history = read(first, reference)
+        if len(history) < 2:
+            raise InputError(f"{symbol} needs at least 2 ticks up to its reference.")
+        return cls(symbol, draft, workshop, history, history, reference)
+
+    @property
+    def settings(self) -> StreamSettings:
+        return self.calibration.settings
+
+    @property
+    def kind(self) -> Kind:
+        return self.calibration.kind
+
+    @property
+    def plugins(self) -> Registry:
+        return self.workshop.plugins
+
+    @property
+    def history(self) -> Floats:
+        """What the stream watched over `history_ticks`: their values or their residuals."""
+        return self._watch(self.history_ticks)
+
+    @property
+    def sample(self) -> Floats:
+        """Likewise for `sample_ticks`."""
+        return self._watch(self.sample_ticks)
+
+    @property
+    def budget(self) -> float:
+        """This stream's share of the false-alarm budget."""
+        return self.settings.budget / self.settings.shared_by
+
+    @property
+    def memory(self) -> int:
+        """Ticks that the density remembers, roughly."""
+        return round(min(memory(self.calibration.discount), self.depth))
+
+    def run(self, last_order: float = math.inf) -> Calibration:
+        """Run the registered jobs, up to and including those of `last_order`."""
+        self.calibration.horizon = self._horizon()
+        for job in sorted(self.plugins.jobs, key=lambda job: (job.order, job.name)):
+            if job.order <= last_order:
+                job.run(self)
+        self.calibration.scale = spread(self.history[-KEPT:])
+        return self.calibration
+
+    def note(self, sentence: str) -> None:
+        """Tell the user something about this calibration."""
+        if sentence not in self.calibration.notes:
+            self.calibration.notes.append(sentence)
+
+    def table(self, resolution: int = RESOLUTION) -> KernelTable:
+        return kernel_table(self.calibration, self.plugins, resolution)
+
+    def simulate(
+        self, task: str, sampler: Sampler, length: int, summarise: Callable[[Paths], Paths]
+    ) -> Paths:
+        """Divergences over `length` ticks after a reference, on paths from `sampler`.
+
+        `summarise` shrinks each chunk of paths as it is made, and must pickle. The first axis of
+        the result is the path.
+        """
+        # Half the live resolution moves a threshold by about 0.1%, and doubles the speed.
+        cells = self._cells(table := self.table(RESOLUTION // 2))
+        if cells > 1500:
+            cells = self._cells(table := self.table(RESOLUTION // 4))
+        burn_in = min(self.depth, 7 * self.memory, _LONGEST_BURN_IN)
+        share = _AFFORDABLE / ((burn_in + length) * max(cells / 400, 1))
+        paths = asked = self.settings.paths
+        if share < 1 and (thinned := max(round(asked * max(share, 0.1)), 1000)) < asked:
+            paths = thinned
+            self.note(f"Paths for {task} are long or costly, so {paths} were simulated.")
+        discount, seed = self.calibration.discount, self.settings.seed
+        simulation = Simulation(sampler, table, discount, burn_in, length, paths, seed, summarise)
+        chunks = []
+        for chunk in self.workshop.map(simulation, simulation.chunks):
+            chunks.append(chunk)
+            self.workshop.progress(f"{self.symbol}: {task}", len(chunks), len(simulation.chunks))
+        return np.concatenate(chunks)
+
+    def _cells(self, table: KernelTable) -> int:
+        density = Density(table, self.calibration.discount)
+        density.update(self.history[-KEPT:])
+        return density.size
+
+    def _horizon(self) -> int:
+        horizon, times = self.settings.horizon, self.history_ticks.times
+        if isinstance(horizon, int):
+            return horizon
+        elapsed = int(times.max()) - int(times.min())
+        if elapsed == 0:
+            raise InputError(f"The ticks of {self.symbol} span no time. Give the horizon in ticks.")
+        return max(round(parse_duration(horizon) * (len(times) - 1) / elapsed), 1)
+
+    def _watch(self, ticks: Ticks) -> Floats:
+        model, forecaster = self.calibration.model, self.settings.forecast
+        if self.settings.watch == "values" or model is None or forecaster is None:
+            return ticks.values
+        return ticks.values / self.plugins.forecasters[forecaster].start(model).run(ticks)
+
+
+def kernel_table(
+    calibration: Calibration, plugins: Registry, resolution: int = RESOLUTION
+) -> KernelTable:
+    kernel = plugins.kernels[calibration.kernel]
+    table = kernel.table(calibration.bandwidth, resolution, calibration.kernel_options)
+    if table.bounded and calibration.kind != "level":
+        raise InputError(
+            f'The kernel "{kernel.name}" is for levels, which cannot be negative. '
+            "Choose a symmetric kernel for returns."
+        )
+    return table

@@ -1,0 +1,12 @@
+"""Tests that open and close episodes."""
+
+from collections.abc import Iterable
+
+from regimewatch.plugin import Detector, hookimpl
+
+
+@hookimpl
+def regimewatch_detectors() -> Iterable[Detector]:
+    from regimewatch_plugins.detectors.pointwise import Pointwise
+
+    return [Pointwise()]

@@ -1,0 +1,35 @@
+"""Fit the forecast, select bandwidth and discount, simulate the quantiles."""
+
+from regimewatch.plugin import Selection, Study
+from regimewatch_plugins.jobs.bands import pointwise_bands
+
+_SHORT_HISTORY = 250
+
+
+def fit_forecast(study: Study) -> None:
+    if name := study.settings.forecast:
+        forecaster = study.plugins.forecasters[name]
+        study.calibration.model = forecaster.fit(study.sample_ticks, study.settings)
+
+
+def select(study: Study) -> None:
+    settings, calibration = study.settings, study.calibration
+    calibration.kernel = settings.choice("kernel", study.kind)
+    if settings.bandwidth and settings.discount and calibration.kernel != "auto":
+        chosen = Selection(settings.bandwidth, settings.discount)
+    else:
+        chosen = study.plugins.selectors[settings.choice("selector", study.kind)].select(study)
+    calibration.kernel = chosen.kernel or calibration.kernel
+    calibration.kernel_options = chosen.kernel_options
+    calibration.bandwidth, calibration.discount = float(chosen.bandwidth), float(chosen.discount)
+    for note in chosen.notes:
+        study.note(note)
+
+
+def simulate(study: Study) -> None:
+    calibration = study.calibration
+    if (count := len(study.history)) < _SHORT_HISTORY:
+        study.note(f"Only {count} ticks of history: the budget may not hold as closely as usual.")
+    calibration.bands = pointwise_bands(study)
+    for name in study.settings.detectors:
+        calibration.thresholds[name] = study.plugins.detectors[name].calibrate(study)

@@ -1,0 +1,26 @@
+"""The paper's null: independent Gaussian returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from regimewatch.arrays import Floats
+from regimewatch.plugin import Study
+
+
+@dataclass(frozen=True)
+class GaussianSampler:
+    mean: float
+    deviation: float
+    description = "independent Gaussian ticks"
+
+    def draw(self, rng: np.random.Generator, paths: int, length: int) -> Floats:
+        return self.mean + self.deviation * rng.standard_normal((paths, length))
+
+
+class Gaussian:
+    name = "gaussian"
+
+    def fit(self, study: Study) -> GaussianSampler:
+        history = study.history
+        return GaussianSampler(float(history.mean()), float(history.std()))

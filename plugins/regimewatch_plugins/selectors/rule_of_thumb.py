@@ -1,0 +1,46 @@
+"""The normal reference rule, for a discounted sample."""
+
+import math
+
+from regimewatch import InputError
+from regimewatch.plugin import Selection, Study, SymmetricKernel
+from regimewatch.stream.ticks import spread
+
+USUAL_DISCOUNT = 0.955  # Garcin, Klein and Laaribi's choice for daily returns.
+
+
+def effective_size(discount: float) -> float:
+    """Number of equally weighted ticks that give the same variance: (1 + ω) / (1 - ω).
+
+    >>> round(effective_size(0.955))
+    43
+    """
+    return math.inf if discount == 1 else (1 + discount) / (1 - discount)
+
+
+def symmetric_kernel(study: Study, selector: str) -> SymmetricKernel:
+    kernel = study.plugins.kernels[study.calibration.kernel]
+    if not isinstance(kernel, SymmetricKernel):
+        raise InputError(
+            f'The selector "{selector}" needs a symmetric kernel, and "{kernel.name}" is not one.'
+        )
+    return kernel
+
+
+def normal_reference(kernel: SymmetricKernel, deviation: float, size: float) -> float:
+    """The bandwidth with the least integrated squared error on Gaussian data (Silverman, 1986).
+
+    h = σ (8√π R / (3 μ₂² n))^(1/5), for a kernel of roughness R and variance μ₂.
+    """
+    constant = 8 * math.sqrt(math.pi) * kernel.roughness / (3 * kernel.variance**2)
+    return deviation * (constant / size) ** 0.2
+
+
+class RuleOfThumb:
+    name = "rule-of-thumb"
+
+    def select(self, study: Study) -> Selection:
+        discount, sample = study.settings.discount or USUAL_DISCOUNT, study.sample
+        size = min(effective_size(discount), len(sample))
+        usual = normal_reference(symmetric_kernel(study, self.name), spread(sample), size)
+        return Selection(study.settings.bandwidth or usual, discount)

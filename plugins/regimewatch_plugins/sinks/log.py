@@ -1,0 +1,28 @@
+"""Alerts in the daemon's log. This sink is always on."""
+
+import logging
+from collections.abc import Mapping
+from typing import Any
+
+import msgspec
+
+from regimewatch.plugin import Sink
+from regimewatch.schema import convert
+
+log = logging.getLogger(__name__)
+
+
+class _NoOptions(msgspec.Struct):
+    pass
+
+
+def open_log(options: Mapping[str, Any]) -> Sink:
+    convert(options, _NoOptions, "[sinks.log]")
+    return _write
+
+
+def _write(notice: Mapping[str, Any]) -> None:
+    if notice["event"] == "open":
+        log.warning("%(symbol)s: %(severity)s alert at %(start)s. %(summary)s", notice)
+    elif notice["end"] != notice["start"]:
+        log.info("%(symbol)s: %(severity)s alert ended at %(end)s: %(outcome)s.", notice)
