@@ -1,0 +1,60 @@
+"""`analyze`: the daemon's monitoring, on files."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from regimewatch.cli.flags import JsonFlag, flags
+from regimewatch.cli.terminal import print_json, progress_bars
+from regimewatch.cli.views import print_record
+from regimewatch.config import load_config
+from regimewatch.hooks.parts import Command
+from regimewatch.hooks.registry import Registry
+from regimewatch.readers.options import ReadOptions
+from regimewatch.settings import StreamSettings
+
+
+@flags("overrides", StreamSettings, raw=True)
+@flags("reading", ReadOptions)
+def analyze(
+    files: Annotated[list[Path], typer.Argument(help="Histories of prices, returns or levels.")],
+    *,
+    reading: ReadOptions,
+    overrides: dict[str, Any],
+    config: Annotated[
+        Path | None, typer.Option("--config", "-c", help="Take stream settings from this file.")
+    ] = None,
+    wasserstein_order: Annotated[
+        float | None, typer.Option(metavar="P", help="With --json, add W_p as `wasserstein_p`.")
+    ] = None,
+    json: JsonFlag = False,
+) -> None:
+    """Watch histories offline, exactly as the daemon would."""
+    from regimewatch.readers.files import read_histories
+    from regimewatch.stream.replay import monitor, wasserstein
+    from regimewatch.stream.study import Workshop
+
+    configured, plugins = load_config(config), Registry()
+    plugins.check(configured.defaults.changed(overrides))
+    histories = [history for file in files for history in read_histories(file, reading)]
+    with progress_bars() as progress:
+        workshop = Workshop(plugins, progress=progress)
+        records = [
+            monitor(history, configured.settings(history.symbol).changed(overrides), workshop)
+            for history in histories
+        ]
+    if not json:
+        for record in records:
+            print_record(record)
+        return
+    series = [record.as_json(record.warmup) for record in records]
+    if wasserstein_order is not None:
+        for record, one in zip(records, series, strict=True):
+            distances = wasserstein(record, wasserstein_order, plugins).tolist()
+            for tick, distance in zip(one["ticks"], distances, strict=True):
+                tick["wasserstein_p"] = distance
+    print_json({"series": series})
+
+
+COMMANDS = [Command("analyze", analyze, "Monitor")]

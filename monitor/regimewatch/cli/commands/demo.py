@@ -1,0 +1,96 @@
+"""`demo`: the crash of 2020, told by the real daemon."""
+
+import logging
+import signal
+import tempfile
+from contextlib import suppress
+from importlib.resources import as_file, files
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from regimewatch.cli.flags import JsonFlag
+from regimewatch.cli.stored import open_archive
+from regimewatch.cli.terminal import print_json, print_text, progress_bars
+from regimewatch.cli.views import print_record
+from regimewatch.config import load_config
+from regimewatch.hooks.parts import Command
+from regimewatch.hooks.registry import Registry
+from regimewatch.readers.options import ReadOptions
+from regimewatch.times import short_time
+
+if TYPE_CHECKING:
+    from regimewatch.local_daemon import LocalDaemon
+    from regimewatch.stream.record import Record
+
+log = logging.getLogger(__name__)
+
+# The settings of Garcin, Klein and Laaribi (2020).
+_PAPER = {"bandwidth": 0.0121, "discount": 0.955, "reference": "2019-11-01"}
+_SYMBOL = "SPX"
+
+
+def demo(
+    keep_running: Annotated[
+        bool, typer.Option("--keep-running", help="Leave the daemon up until Ctrl-C.")
+    ] = False,
+    json: JsonFlag = False,
+) -> None:
+    """Replay the crash of 2020 through a real daemon."""
+    from regimewatch.local_daemon import LocalDaemon
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # Take the daemon down with us.
+    log.info("Starting the daemon. The first run compiles the engine, which takes a while.")
+    with (
+        tempfile.TemporaryDirectory(prefix="regimewatch-") as folder,
+        LocalDaemon(Path(folder), defaults=_PAPER) as daemon,
+    ):
+        record = _feed_and_read_back(daemon)
+        if json:
+            print_json({"series": [record.as_json(record.warmup)]})
+        else:
+            print_record(record)
+            _tell(record, daemon)
+        if keep_running:
+            log.info("Metrics are at %s/metrics, and ticks go to %s.", daemon.url, daemon.endpoint)
+            log.info("Try `regimewatch status --config %s`. Ctrl-C stops.", daemon.config)
+            with suppress(KeyboardInterrupt):
+                daemon.process.wait()
+
+
+def _feed_and_read_back(daemon: "LocalDaemon") -> "Record":
+    from regimewatch.feeding import feed
+    from regimewatch.readers.files import read_histories
+
+    with as_file(files("regimewatch") / "data" / "sp500.csv") as path:
+        histories = read_histories(path, ReadOptions(symbol=_SYMBOL, kind="price"))
+    with progress_bars() as progress:
+        feed(histories, daemon.endpoint, "router", 120, progress)
+        log.info("Sent the closes over ZeroMQ. The daemon is simulating its thresholds.")
+        daemon.wait_until_watching(_SYMBOL, len(histories[0].ticks))
+    with open_archive(load_config(daemon.config)) as archive:
+        return archive.record(archive.streams([_SYMBOL])[0], Registry())
+
+
+def _tell(record: "Record", daemon: "LocalDaemon") -> None:
+    start = record.warmup
+    times, hellinger = record.ticks.times[start:], record.column("hellinger")[start:]
+    peak = int(hellinger.argmax())
+    crisis = [e for e in record.episodes if e.start <= times[peak] <= (e.end or times[-1])]
+    for episode in crisis:
+        print_text(f"Onset:    {episode.severity} on {short_time(episode.start)}.")
+    print_text(f"Peak:     Hellinger distance {hellinger[peak]:.3f} on {short_time(times[peak])}.")
+    for episode in crisis:
+        ending = "is still open" if episode.end is None else f"ended on {short_time(episode.end)}"
+        print_text(f"Recovery: {episode.severity} {ending}.")
+    now = daemon.metric("divergence", symbol=_SYMBOL, statistic="hellinger")
+    still_open = daemon.metric("alert_open", symbol=_SYMBOL)
+    print_text(
+        f"Now:      /metrics shows a Hellinger distance of {now:.3f} on {short_time(times[-1])}; "
+        f"open alerts: {still_open:.0f}.",
+    )
+    print(end="", flush=True)
+
+
+COMMANDS = [Command("demo", demo, "Monitor")]

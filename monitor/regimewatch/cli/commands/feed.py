@@ -1,0 +1,46 @@
+"""`feed`: a history, sent to a running daemon."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from regimewatch.cli.flags import JsonFlag, flags
+from regimewatch.cli.terminal import print_json, print_text, progress_bars
+from regimewatch.config import SourceConfig
+from regimewatch.hooks.parts import Command
+from regimewatch.readers.options import ReadOptions
+
+
+@flags("reading", ReadOptions)
+def feed(
+    files: Annotated[list[Path], typer.Argument(help="Histories of prices, returns or levels.")],
+    *,
+    reading: ReadOptions,
+    to: Annotated[str, typer.Option(help="The daemon's endpoint.")] = SourceConfig().endpoint,
+    socket: Annotated[
+        Literal["router", "pull", "sub"] | None,
+        typer.Option(help="The daemon's socket. Left out: router or pull, whichever answers."),
+    ] = None,
+    timeout: Annotated[
+        float, typer.Option(min=0.1, help="Give up after this many seconds without progress.")
+    ] = 120,
+    json: JsonFlag = False,
+) -> None:
+    """Send histories to a daemon. Ticks that it has already are not counted twice."""
+    from regimewatch import feeding
+    from regimewatch.readers.files import read_histories
+
+    histories = [history for file in files for history in read_histories(file, reading)]
+    with progress_bars() as progress:
+        acknowledged = feeding.feed(histories, to, socket, timeout, progress) == "router"
+    if json:
+        sent = [{"symbol": history.symbol, "ticks": len(history.ticks)} for history in histories]
+        print_json({"series": sent, "acknowledged": acknowledged})
+        return
+    outcome = "and the daemon acknowledged them" if acknowledged else "on a socket with no receipts"
+    for history in histories:
+        print_text(f"{history.symbol}: sent {len(history.ticks):,} {history.kind}s, {outcome}.")
+
+
+COMMANDS = [Command("feed", feed, "Monitor")]

@@ -1,0 +1,19 @@
+"""`run`: the daemon."""
+
+from regimewatch.cli.flags import ConfigFlag
+from regimewatch.cli.terminal import set_up_logging
+from regimewatch.config import load_config
+from regimewatch.hooks.parts import Command
+from regimewatch.hooks.registry import Registry
+
+
+def run(config: ConfigFlag = None) -> None:
+    """Run the daemon until SIGTERM or Ctrl-C."""
+    configured = load_config(config)
+    from regimewatch.daemon.service import serve
+
+    set_up_logging(timestamps=True)
+    serve(configured, Registry())
+
+
+COMMANDS = [Command("run", run, "Monitor")]

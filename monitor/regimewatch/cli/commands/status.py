@@ -1,0 +1,118 @@
+"""`status` and `alerts`: what the store says now. Neither needs the daemon to be running."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from regimewatch.cli.flags import ConfigFlag, JsonFlag, SymbolsArgument, SymbolsFlag
+from regimewatch.cli.stored import open_archive
+from regimewatch.cli.terminal import print_json, print_table, print_text
+from regimewatch.cli.views import print_episodes
+from regimewatch.config import load_config
+from regimewatch.hooks.parts import Command
+from regimewatch.hooks.registry import Registry
+from regimewatch.settings import DIVERGENCES, SEVERITIES, Severity, StreamSettings
+from regimewatch.times import format_time, last_instant, parse_time, short_time
+
+if TYPE_CHECKING:
+    from regimewatch.archive import Archive
+    from regimewatch_storage.store import Row
+
+
+def status(
+    symbols: SymbolsArgument = None,
+    config: ConfigFlag = None,
+    json: JsonFlag = False,
+    symbol: SymbolsFlag = None,
+) -> None:
+    """Show each stream's state, divergences and risk figures."""
+    configured, plugins = load_config(config), Registry()
+    with open_archive(configured) as archive:
+        streams = [
+            _status(archive, row, configured.settings(row["symbol"]), plugins)
+            for row in archive.streams(symbols or symbol)
+        ]
+    if json:
+        print_json({"streams": streams})
+    elif not streams:
+        print_text("No streams yet. Send one with `regimewatch feed FILE`.")
+    else:
+        _print_streams(streams)
+
+
+def _status(
+    archive: "Archive", row: "Row", settings: StreamSettings, plugins: Registry
+) -> dict[str, Any]:
+    from regimewatch.stream.record import risk_json
+
+    symbol, count = row["symbol"], row["ticks"]
+    last = archive.ticks(symbol, count - 1, count).times.tolist()
+    found = {"symbol": symbol, "kind": row["kind"], "ticks": count}
+    found["last_time"] = format_time(last[0]) if last else None
+    watch = archive.resume(symbol, row["watched"], plugins)
+    if watch is None:
+        cutoff = settings.reference
+        warm = last and last[0] > last_instant(cutoff) if cutoff else count > settings.warmup
+        return found | {"state": "calibrating" if warm else "warming"}
+    standing, calibration = watch.standing, watch.calibration
+    severities = [episode.severity for episode in watch.alarms.open.values()]
+    return found | {
+        "state": "calibrating" if standing.waiting or standing.tick < count else "watching",
+        "alert": max(severities, key=SEVERITIES.index, default=None),
+        "reference": format_time(standing.reference.time),
+        "calibration": calibration.version,
+        "kernel": calibration.kernel,
+        "bandwidth": calibration.bandwidth,
+        "discount": calibration.discount,
+        "notes": calibration.notes,
+        **dict(zip(("pit", *DIVERGENCES), standing.latest, strict=False)),
+        "forecast": watch.forecast.upcoming if watch.forecast else None,
+        "risk": risk_json(watch.risk()),
+    }
+
+
+def _print_streams(streams: list[dict[str, Any]]) -> None:
+    for stream in streams:
+        for key in ("last_time", "reference"):
+            stream[key] = stream.get(key) and short_time(parse_time(stream[key]))
+    watched = [stream | stream["risk"] for stream in streams if "risk" in stream]
+    tables = {
+        "Streams": (streams, "state alert ticks last_time reference"),
+        "Divergences": (watched, "ks hellinger wasserstein kl bandwidth discount"),
+        "Risk": (watched, "level value_at_risk expected_shortfall volatility skewness kurtosis"),
+        "Backtest": (watched, "pits uniformity_p independence_p var_breaches var_kupiec_p"),
+    }
+    for title, (rows, names) in tables.items():
+        keys = ["symbol", *names.split()]
+        if rows:
+            headers = [key.replace("_", " ") for key in keys]
+            print_table(title, headers, ([row.get(key) for key in keys] for row in rows))
+
+
+def alerts(
+    symbols: SymbolsArgument = None,
+    config: ConfigFlag = None,
+    severity: Annotated[Severity, typer.Option(help="Leave out lesser severities.")] = "info",
+    open_only: Annotated[bool, typer.Option("--open", help="Only episodes still open.")] = False,
+    since: Annotated[str | None, typer.Option(help="Leave out what ended before this.")] = None,
+    json: JsonFlag = False,
+    symbol: SymbolsFlag = None,
+) -> None:
+    """List the stored episodes, oldest first."""
+    earliest = parse_time(since) if since else None
+    with open_archive(load_config(config)) as archive:
+        found = [
+            (row["symbol"], episode)
+            for row in archive.streams(symbols or symbol)
+            for episode in archive.episodes(row["symbol"])
+            if SEVERITIES.index(episode.severity) >= SEVERITIES.index(severity)
+            and (episode.end is None or not (open_only or (earliest and episode.end < earliest)))
+        ]
+    found.sort(key=lambda pair: pair[1].start)
+    if json:
+        print_json({"alerts": [{"symbol": name, **episode.as_row()} for name, episode in found]})
+    else:
+        print_episodes("Alerts", found)
+
+
+COMMANDS = [Command("status", status, "Store"), Command("alerts", alerts, "Store")]

@@ -1,0 +1,60 @@
+"""The tables that more than one command prints."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from regimewatch.cli.terminal import print_table, print_text
+from regimewatch.settings import DIVERGENCES
+from regimewatch.times import short_time
+
+if TYPE_CHECKING:
+    from regimewatch.stream.events import Episode
+    from regimewatch.stream.record import Record
+
+
+def print_episodes(title: str, episodes: Iterable[tuple[str, "Episode"]]) -> None:
+    rows = [
+        (
+            symbol,
+            episode.severity,
+            short_time(episode.start),
+            short_time(episode.peak),
+            "open" if episode.end is None else short_time(episode.end),
+            _account(episode),
+        )
+        for symbol, episode in episodes
+    ]
+    if rows:
+        print_table(title, ["symbol", "severity", "start", "peak", "end", "what happened"], rows)
+    else:
+        print_text("No alerts.")
+
+
+def _account(episode: "Episode") -> str:
+    trigger = f"{episode.statistic} {episode.value:.3g} > {episode.threshold:.3g}"
+    outcome = "" if episode.outcome in (None, "recovered", "noted") else f"; {episode.outcome}"
+    since = f" Since {short_time(episode.since)}." if episode.since < episode.start else ""
+    return f"{episode.summary}{since} ({trigger}{outcome})"
+
+
+def print_record(record: "Record") -> None:
+    """Settings, peaks and episodes of a stream that has been watched."""
+    calibration, reference = record.calibrations[-1], record.references[0]
+    times, start = record.ticks.times, record.warmup
+    changes = len(record.references) - 1
+    print_text(
+        f"{record.symbol}: {len(times) - start:,} ticks after the reference "
+        f"{short_time(reference.time)}{f' (changed {changes} times since)' if changes else ''}; "
+        f"{calibration.kernel} kernel, bandwidth {calibration.bandwidth:.4g}, "
+        f"discount {calibration.discount:.4g}."
+    )
+    for note in calibration.notes:
+        print_text(note)
+    print()
+    rows: list[tuple[Any, ...]] = []
+    for name in DIVERGENCES:
+        column = record.column(name)[start:]
+        peak = int(column.argmax())
+        rows.append((name, float(column[peak]), short_time(times[start + peak]), float(column[-1])))
+    print_table("Divergences", ["statistic", "peak", "on", f"on {short_time(times[-1])}"], rows)
+    print_episodes("Alerts", ((record.symbol, episode) for episode in record.episodes))

@@ -1,0 +1,39 @@
+"""Counting what was refused, without letting a bad feed flood the log."""
+
+import logging
+import time
+
+from regimewatch.text import printable
+
+log = logging.getLogger(__name__)
+
+REASONS = {
+    "malformed": "not a valid message",
+    "bad_time": "the time cannot be read",
+    "not_finite": "the value is missing, NaN or infinite",
+    "out_of_range": "a price must be positive, a level not negative, and any value below 1e30",
+    "wrong_kind": "the stream holds another kind of value",
+    "duplicate": "the stream has taken this tick already",
+    "late": "earlier than the stream's last tick",
+}
+_QUIET_SECONDS = 10.0
+
+
+class Rejections:
+    def __init__(self) -> None:
+        self.counts = dict.fromkeys(REASONS, 0)
+        self._quiet_until = dict.fromkeys(REASONS, 0.0)
+
+    def add(self, reason: str, count: int = 1, about: str = "") -> None:
+        if not count:
+            return
+        self.counts[reason] += count
+        if (now := time.monotonic()) >= self._quiet_until[reason]:
+            self._quiet_until[reason] = now + _QUIET_SECONDS
+            log.warning(
+                "Rejected (%s, %d so far): %s: %s",
+                reason,
+                self.counts[reason],
+                REASONS[reason],
+                printable(about[:200]),
+            )
