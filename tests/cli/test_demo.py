@@ -1,0 +1,28 @@
+import os
+import re
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import regimewatch
+
+
+def test_the_demo_tells_the_crash_of_2020_from_a_built_wheel(tmp_path):
+    root = Path(__file__).parents[2]
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, root]
+    subprocess.run(build, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+
+    def python(*arguments):
+        command = [sys.executable, *arguments]
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
+
+    home = python("-c", "import regimewatch; print(regimewatch.__file__)")
+    assert regimewatch.__file__ not in home
+    story = python("-m", "regimewatch", "demo")
+    assert re.search(r"Onset: +warning on 2020-0[23]", story)
+    assert re.search(r"Hellinger distance 0\.56\d on 2020-04-06", story)
+    assert "Recovery:" in story
