@@ -18,7 +18,7 @@ DIVERGENCES: tuple[Divergence, ...] = ("ks", "hellinger", "wasserstein", "kl")
 
 Count = Annotated[int, Meta(ge=1, le=10**12)]
 
-_FOR_RETURNS = {"kernel": "epanechnikov", "selector": "rule-of-thumb", "critical_null": "garch"}
+_FOR_RETURNS = {"kernel": "epanechnikov", "selector": "auto", "critical_null": "garch"}
 _FOR_LEVELS = {"kernel": "auto", "selector": "boundary", "critical_null": "mem"}
 
 
@@ -69,7 +69,7 @@ class StreamSettings(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=Tr
     seed: Annotated[
         Annotated[int, Meta(ge=0, le=2**63 - 1)], about("Seed of the simulations and tie-breaks.")
     ] = 0
-    detectors: Annotated[tuple[str, ...], about("Detectors that raise alerts.")] = ("pointwise",)
+    detectors: Annotated[tuple[str, ...], about("Detectors that raise alerts.")] = SEVERITIES
     statistics: Annotated[
         Annotated[tuple[Divergence, ...], Meta(min_length=1)],
         about("Divergences that the detectors test, jointly."),

@@ -14,7 +14,7 @@ from regimewatch.arrays import Floats
 from regimewatch.engine.density import Density
 from regimewatch.engine.table import PHASES, RESOLUTION, SymmetricKernel
 from regimewatch.hooks.parts import Block, Detector, Forecaster, Kernel, NullModel, Selector
-from regimewatch.hooks.registry import Registry
+from regimewatch.hooks.registry import installed
 from regimewatch.settings import Kind, StreamSettings
 from regimewatch.stream.calibration import Calibration
 from regimewatch.stream.study import Study, Workshop
@@ -46,7 +46,7 @@ def make_study(values: Floats, kind: Kind = "return", **settings: Any) -> Study:
         discount=checked.discount or 0.0,
         horizon=checked.horizon if isinstance(checked.horizon, int) else 252,
     )
-    return Study.of("TEST", draft, Workshop(Registry()), _daily(values).read, len(values))
+    return Study.of("TEST", draft, Workshop(installed()), _daily(values).read, len(values))
 
 
 def check_kernel(kernel: Kernel) -> None:

@@ -8,5 +8,6 @@ from regimewatch.plugin import Selector, hookimpl
 @hookimpl
 def regimewatch_selectors() -> Iterable[Selector]:
     from regimewatch_plugins.selectors.rule_of_thumb import RuleOfThumb
+    from regimewatch_plugins.selectors.search import SEARCHES
 
-    return [RuleOfThumb()]
+    return [*SEARCHES, RuleOfThumb()]

@@ -1,0 +1,91 @@
+"""`warning` and `critical`: divergences against the quantiles of their maximum over a horizon.
+
+The thresholds are averaged over references as well as over what follows them. They therefore stay
+valid when the reference is renewed, and the budget is a promise about streams in general.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from regimewatch.arrays import Floats
+from regimewatch.engine.simulation import Paths
+from regimewatch.plugin import StreamSettings, Study, Thresholds
+from regimewatch.settings import DIVERGENCES, Severity
+from regimewatch_plugins.detectors.crossing import Crossing, floors
+from regimewatch_plugins.detectors.quantiles import extrapolate, joint_thresholds
+
+_LONGEST_WINDOW = 8_000
+_FURTHEST_STAGE = 20_000
+_RELEASED = 0.9  # An episode ends when each statistic is back within this quantile of the null.
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Reduces a path to its maxima over the window that ends at each of `ends`, over the last
+    quarter of the final window, and its last value."""
+
+    length: int
+    ends: tuple[int, ...]
+
+    def __call__(self, paths: Paths) -> Paths:
+        spans = [(end - self.length, end) for end in self.ends]
+        spans += [(self.ends[-1] - length, self.ends[-1]) for length in (-(-self.length // 4), 1)]
+        return np.stack([paths[..., start:end].max(axis=2) for start, end in spans], axis=1)
+
+
+@dataclass(frozen=True)
+class Budgeted:
+    name: str
+    severity: Severity
+    null: Callable[[Study], str]
+
+    def calibrate(self, study: Study) -> Thresholds:
+        sampler = study.plugins.nulls[self.null(study)].fit(study)
+        horizon, names = study.calibration.horizon, study.settings.statistics
+        windows = _windows(min(horizon, _LONGEST_WINDOW), study.memory)
+        maxima = study.simulate(f"{self.name} thresholds", sampler, windows.ends[-1], windows)
+        maxima = maxima[..., [DIVERGENCES.index(name) for name in names]]
+        *stages, quarter, last = maxima.astype(np.float64).transpose(1, 0, 2)
+        alert = [joint_thresholds(stage, study.budget) for stage in stages]
+        ends = list(windows.ends[:-1])
+        if horizon > windows.length:
+            # Follow on from how the threshold grew when the window was made four times as long.
+            steps = math.log(horizon / windows.length, 4)
+            alert, ends = (
+                [extrapolate(joint_thresholds(quarter, study.budget), alert[-1], steps)],
+                [],
+            )
+        least = floors(names, study.calibration.bandwidth)
+        limits = np.maximum(alert, least)
+        release = np.maximum(np.quantile(last, _RELEASED, axis=0), least)
+        return Thresholds(
+            statistics=list(names),
+            alert=limits.tolist(),
+            ends=ends,
+            release=np.minimum(release, limits[-1]).tolist(),
+            hold=min(study.memory, 100),
+            method=sampler.description,
+        )
+
+    def start(self, thresholds: Thresholds, settings: StreamSettings, past: Floats) -> Crossing:
+        return Crossing(thresholds)
+
+
+def _windows(length: int, memory: int) -> Windows:
+    """Stages double in distance until one starts where the reference has faded from the density.
+
+    Each is calibrated on its last window, where the divergences are largest.
+    """
+    ends = [length]
+    while len(ends) < 2 or (ends[-1] - length < 3 * memory and ends[-1] < _FURTHEST_STAGE):
+        ends.append(2 * ends[-1])
+    return Windows(length, tuple(ends))
+
+
+WARNING = Budgeted("warning", "warning", lambda study: study.settings.warning_null)
+CRITICAL = Budgeted(
+    "critical", "critical", lambda study: study.settings.choice("critical_null", study.kind)
+)

@@ -1,0 +1,42 @@
+"""Thresholds that several statistics cross, between them, with a given probability."""
+
+import math
+
+import numpy as np
+
+from regimewatch.arrays import Floats
+
+_FEWEST_CROSSINGS = 10
+
+
+def joint_thresholds(maxima: Floats, chance: float) -> Floats:
+    """One threshold for each column, such that a new path exceeds any of them with this `chance`.
+
+    Every statistic is cut at the same rank r from the top, so each gets an equal share. A new path
+    is exchangeable with the n simulated ones, so its chance of being in some top r is the number of
+    paths that are, over n + 1. That holds for few paths too.
+
+    Beyond what the paths resolve, the logarithm of each threshold continues linearly in the
+    logarithm of the chance. That is right for power tails, and on the safe side for lighter ones.
+
+    >>> draws = np.random.default_rng(0).uniform(size=(100_000, 2))
+    >>> joint_thresholds(draws, 1 - 0.9**2).round(2)
+    array([0.9, 0.9])
+    """
+    paths = len(maxima)
+    resolved = min(_FEWEST_CROSSINGS / paths, 0.1)
+    if chance < resolved:
+        far, near = (joint_thresholds(maxima, p) for p in (resolved, 5 * resolved))
+        return extrapolate(near, far, math.log(resolved / chance) / math.log(5))
+    order = np.argsort(-maxima, axis=0, kind="stable")
+    best_rank = np.argsort(order, axis=0).min(axis=1)
+    within_top = np.cumsum(np.bincount(best_rank, minlength=paths))
+    rank = np.interp(chance * (paths + 1), within_top, np.arange(paths))
+    descending = np.take_along_axis(maxima, order, axis=0)
+    return np.array([np.interp(rank, np.arange(paths), column) for column in descending.T])
+
+
+def extrapolate(near: Floats, far: Floats, steps: float) -> Floats:
+    """Go on from `far` by the factor that led there from `near`, `steps` times."""
+    growth = np.divide(far, near, out=np.ones_like(far), where=near > 0)
+    return far * np.maximum(growth, 1) ** steps

@@ -1,0 +1,116 @@
+"""Selectors that minimise a criterion over bandwidth and discount."""
+
+import heapq
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+from regimewatch.plugin import Selection, Study
+from regimewatch_plugins.selectors.criteria import Criteria
+from regimewatch_plugins.selectors.discrepancy import SHORTEST_RUN
+from regimewatch_plugins.selectors.rule_of_thumb import (
+    USUAL_DISCOUNT,
+    RuleOfThumb,
+    effective_size,
+    normal_reference,
+    symmetric_kernel,
+)
+
+Point = tuple[float, float]  # Logarithms of the bandwidth and of 1 - ω.
+_CONSTRAINT = (1 - 1e-3) / SHORTEST_RUN  # Just inside ω > 1 - 1/ν.
+
+
+@dataclass(frozen=True)
+class Search:
+    """A grid over the whole range, since the surface is rough; then finer ones at its best."""
+
+    name: str
+    criterion: Callable[[Criteria, float, float, float], float]
+    bandwidths: tuple[float, float]
+    """Range, as multiples of the rule of thumb."""
+    forgetting: tuple[float, float]
+    """Range of 1 - ω."""
+    grid: tuple[int, int]
+    refinements: int
+    most_scored: int = 10**9
+
+    def select(self, study: Study) -> Selection:
+        settings, kernel = study.settings, symmetric_kernel(study, self.name)
+        sample, start = study.sample, scored_from(study)
+        if study.score_from is None:
+            start = max(start, len(sample) - self.most_scored)
+        if len(sample) - start < SHORTEST_RUN or np.mean(sample == np.median(sample)) > 0.5:
+            usual = RuleOfThumb().select(study)
+            note = "The ticks are too few or too tied to select on, so the rule of thumb was used."
+            return Selection(usual.bandwidth, usual.discount, notes=[note])
+
+        criteria = Criteria(sample, start, kernel)
+        thumb = normal_reference(kernel, 1.0, effective_size(USUAL_DISCOUNT))
+        widths = [thumb * factor for factor in self.bandwidths]
+        if settings.bandwidth:
+            widths = [settings.bandwidth / criteria.scale] * 2
+        rates = [max(1 - settings.discount, 1e-300)] * 2 if settings.discount else self.forgetting
+        report = partial(study.workshop.progress, f"{study.symbol}: selecting")
+        width, rate = self._minimise(criteria, np.log([widths, rates]).tolist(), report)
+        return Selection(
+            settings.bandwidth or math.exp(width) * criteria.scale,
+            settings.discount or 1 - math.exp(rate),
+        )
+
+    def _minimise(
+        self, criteria: Criteria, ranges: list[list[float]], report: Callable[[int, int], None]
+    ) -> Point:
+        scores: dict[Point, float] = {}
+        keep = 8 if self.refinements else 1
+        leaders: list[tuple[float, Point]] = []
+
+        def visit(points: Iterable[Point]) -> None:
+            nonlocal leaders
+            for point in points:
+                if point not in scores:
+                    ceiling = leaders[-1][0] if len(leaders) == keep else math.inf
+                    score = self.criterion(
+                        criteria, math.exp(point[0]), 1 - math.exp(point[1]), ceiling
+                    )
+                    # Rounded, so that noise from the unit of the values cannot settle a tie.
+                    scores[point] = round(score, 9)
+                    leaders = heapq.nsmallest(keep, [*leaders, (scores[point], point)])
+
+        widths, rates = (
+            np.linspace(low, high, n).tolist()
+            for (low, high), n in zip(ranges, self.grid, strict=True)
+        )
+        visit(product(widths, rates))
+        steps = np.array([widths[1] - widths[0], rates[1] - rates[0]])
+        for level in range(self.refinements):
+            report(level + 1, self.refinements + 1)
+            steps /= 2.5
+            around = np.array(list(product(range(-2, 3), repeat=2))) * steps
+            for _, centre in list(leaders):
+                visit(map(tuple, np.clip(centre + around, *np.transpose(ranges)).tolist()))
+        return leaders[0][1]
+
+
+def scored_from(study: Study) -> int:
+    """Unless told otherwise, the first fifth of the sample, up to 250 ticks, only warms up."""
+    return study.score_from or max(min(len(study.sample) // 5, 250), 1)
+
+
+SEARCHES = [
+    Search("auto", Criteria.discrepancy, (0.4, 1.6), (0.01, _CONSTRAINT), (9, 5), 0, 500),
+    Search("discrepancy", Criteria.discrepancy, (0.005, 8), (1e-4, 0.5), (40, 36), 3),
+    Search(
+        "constrained-discrepancy",
+        Criteria.discrepancy,
+        (0.005, 8),
+        (1e-4, _CONSTRAINT),
+        (40, 24),
+        3,
+    ),
+    Search("likelihood", Criteria.likelihood, (0.1, 8), (1e-4, 0.5), (10, 10), 2),
+    Search("least-squares", Criteria.least_squares, (0.1, 8), (1e-4, 0.5), (10, 10), 2),
+]
