@@ -1,6 +1,7 @@
 """The daemon's configuration file."""
 
 import json
+import os
 import textwrap
 import tomllib
 from collections.abc import Mapping
@@ -14,6 +15,31 @@ from regimewatch.errors import InputError
 from regimewatch.schema import about, convert, keys
 from regimewatch.settings import StreamSettings
 from regimewatch.text import printable, suggestion
+
+
+def secret(reference: str, place: str) -> str:
+    """The secret that "env:NAME" or "file:PATH" points to. A path may hold $VARIABLES.
+
+    `place` names the key in errors, which never repeat a value that could be the secret itself.
+    """
+    scheme, _, name = reference.partition(":")
+    if scheme == "env":
+        where, value = f"the variable {printable(name)}", os.environ.get(name, "")
+    elif scheme == "file":
+        path = Path(os.path.expandvars(name)).expanduser()
+        try:
+            where, value = str(path), path.read_text(encoding="utf-8-sig")
+        except OSError as error:
+            raise InputError(f"{place}: cannot read {path}: {error.strerror}.") from None
+        except UnicodeDecodeError:
+            raise InputError(f"{place}: {path} is not UTF-8 text.") from None
+    else:
+        raise InputError(
+            f'{place} is a secret, so say where it is kept: write "env:NAME" or "file:PATH".'
+        )
+    if not value.strip():
+        raise InputError(f"{place}: {where} holds nothing. Put the secret there.")
+    return value.strip()
 
 
 class SourceConfig(msgspec.Struct, frozen=True, kw_only=True):

@@ -3,8 +3,9 @@
 import logging
 import threading
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 from regimewatch.archive import Archive, calibration_of
@@ -42,6 +43,8 @@ class Daemon:
         self.heartbeat = time.monotonic()
         self.stopping = threading.Event()
         self.on_notices: Callable[[], None] = lambda: None
+        self.on_beat: Callable[[], None] = lambda: None
+        """Called on every turn of the loop, and while it waits for the database."""
 
         self._archive = Archive(store)
         self._context = Context(self._archive, plugins, self.rejections, tuple(config.sinks))
@@ -51,6 +54,11 @@ class Daemon:
         self._behind: dict[str, LiveStream] = {}
         self._failed: dict[str, float] = {}
         self._next_poll = 0.0
+        self._reloaded: deque[Config] = deque(maxlen=1)
+
+    def reload(self, config: Config) -> None:
+        """Have the loop take up this configuration's stream settings. Safe in a signal handler."""
+        self._reloaded.append(config)
 
     def resume(self) -> None:
         """Bring every stored stream back to where it stood."""
@@ -64,7 +72,7 @@ class Daemon:
         self.ready = True
         try:
             while not self.stopping.is_set():
-                self.heartbeat = time.monotonic()
+                self._beat()
                 self.ingest(
                     source.receive(0 if self._behind else _IDLE_SECONDS), source.acknowledge
                 )
@@ -97,6 +105,8 @@ class Daemon:
 
     def tend(self) -> None:
         """The work between batches: calibrations, and streams that have fallen behind."""
+        if self._reloaded:
+            self._reconfigure(self._reloaded.pop())
         for symbol, outcome in self._calibrator.collect():
             if isinstance(outcome, str):
                 self.failures["calibration"] += 1
@@ -117,6 +127,16 @@ class Daemon:
             stream, changes = self._behind.pop(next(iter(self._behind))), Changes()
             self._persist(stream.catch_up, _CATCH_UP_TICKS, changes)
             self._commit([stream], changes)
+
+    def _beat(self) -> None:
+        self.heartbeat = time.monotonic()
+        self.on_beat()
+
+    def _reconfigure(self, config: Config) -> None:
+        self.config = replace(self.config, defaults=config.defaults, streams=config.streams)
+        for symbol, stream in self._streams.items():
+            stream.configure(config.settings(symbol))
+        self._publish(list(self._streams.values()))
 
     def _adopt_pending(self) -> None:
         for row in self._persist(self.store.pending_calibrations):
@@ -161,7 +181,8 @@ class Daemon:
             except StoreUnavailableError as error:
                 if self.ready:
                     log.error("The database is unavailable, and ticks must wait: %s", error)
-                self.ready, self.heartbeat = False, time.monotonic()
+                self.ready = False
+                self._beat()
                 self.failures["storage"] += 1
                 if self.stopping.wait(0.5):
                     raise

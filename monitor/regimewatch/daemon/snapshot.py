@@ -36,3 +36,7 @@ class Snapshot(NamedTuple):
     alerts: Mapping[str, int]
     """Episodes ever opened, by severity."""
     watching: Watching | None
+    gaps: int = 0
+    """Ticks that never came, as their `seq` tells."""
+    restarts: int = 0
+    """Times that the publisher began its `seq` anew."""
