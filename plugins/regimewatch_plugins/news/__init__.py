@@ -1,0 +1,1 @@
+"""The news impact curve (Garcin and Goulet)."""

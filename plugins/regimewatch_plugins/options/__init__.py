@@ -1,0 +1,1 @@
+"""State-price densities from option quotes."""
