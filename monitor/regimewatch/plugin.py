@@ -32,6 +32,10 @@ from regimewatch.lazy import exports
 if TYPE_CHECKING:
     from regimewatch.compiled import jit
     from regimewatch.engine.table import KernelTable, SymmetricKernel
+    from regimewatch.readers.files import read_histories
+    from regimewatch.readers.history import History
+    from regimewatch.readers.options import ReadOptions
+    from regimewatch.readers.table import find_column, read_table, row_times
     from regimewatch.reports.page import Page
     from regimewatch.settings import StreamSettings
     from regimewatch.stream.calibration import Thresholds
@@ -47,6 +51,7 @@ __all__ = [
     "Detector",
     "Forecast",
     "Forecaster",
+    "History",
     "Job",
     "Kernel",
     "KernelTable",
@@ -54,6 +59,7 @@ __all__ = [
     "NullModel",
     "Page",
     "Panel",
+    "ReadOptions",
     "Sampler",
     "Scanner",
     "Selection",
@@ -68,8 +74,12 @@ __all__ = [
     "SymmetricKernel",
     "Thresholds",
     "Ticks",
+    "find_column",
     "hookimpl",
     "jit",
+    "read_histories",
+    "read_table",
+    "row_times",
 ]
 
 _find = exports(
@@ -77,6 +87,10 @@ _find = exports(
     {
         "compiled": ["jit"],
         "engine.table": ["KernelTable", "SymmetricKernel"],
+        "readers.files": ["read_histories"],
+        "readers.history": ["History"],
+        "readers.options": ["ReadOptions"],
+        "readers.table": ["find_column", "read_table", "row_times"],
         "reports.page": ["Page"],
         "settings": ["StreamSettings"],
         "stream.calibration": ["Thresholds"],
