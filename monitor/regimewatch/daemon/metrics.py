@@ -1,106 +1,177 @@
-"""The metrics, read from the daemon's snapshots at each scrape."""
+"""What each metric means, and where its value comes from."""
 
-from collections.abc import Iterator
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple, get_args
 
-from prometheus_client.core import Metric
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from regimewatch.daemon.loop import Daemon
-from regimewatch.daemon.snapshot import Snapshot, Watching
+from regimewatch.daemon.outbox import Couriers
+from regimewatch.daemon.snapshot import Snapshot, State, Watching
 from regimewatch.settings import DIVERGENCES, SEVERITIES
 from regimewatch.times import SECOND, parse_time
 
-Sample = tuple[str, dict[str, str], float]
+Readings = dict[str, float | dict[Any, float]]
+"""By metric: a number, or numbers by the value of its label, or by a tuple of several."""
 
-METRICS = {
-    "ready": "1 while ticks are being taken and committed.",
-    "rejected_total": "Ticks and messages that were refused, by reason.",
-    "failures_total": "Failures that the daemon worked around, by component.",
-    "ticks_total": "Ticks committed.",
-    "stream_state": "1 for the state that the stream is in.",
-    "backlog_ticks": "Ticks committed that wait to be watched.",
-    "last_tick_timestamp_seconds": "The time that the latest tick carries.",
-    "last_received_timestamp_seconds": "When a tick was last accepted, or the daemon started.",
-    "alerts_total": "Episodes opened.",
-    "alert_open": "Episodes open now.",
-    "pit": "Probability integral transform of the latest tick.",
-    "divergence": "Distance of the current density from the reference.",
-    "threshold": "Value of a divergence above which an episode opens.",
-    "reference_timestamp_seconds": "Time of the last tick in the reference density.",
-    "calibration_timestamp_seconds": "When the calibration in force was made.",
-    "bandwidth": "Bandwidth in force.",
-    "discount": "Discount in force.",
-    "forecast": "Forecast scale of the next tick: its volatility, or for a level its mean.",
-    "quantile": "Quantile of the current density.",
-    "risk": "Value at risk, expected shortfall and moments of the current density.",
-    "diagnostic": "Tests of the PITs and the value at risk under the calibration in force.",
+
+class Metric(NamedTuple):
+    """A counter if its name ends in `_total`, and otherwise a gauge."""
+
+    meaning: str
+    labels: tuple[str, ...] = ()
+
+
+OF_DAEMON = {
+    "ready": Metric("1 while ticks are being taken and committed."),
+    "heartbeat_age_seconds": Metric("Time since the ingest loop last turned."),
+    "rejected_total": Metric("Ticks and messages that were refused.", ("reason",)),
+    "failures_total": Metric("Failures that the daemon worked around.", ("component",)),
+    "plugin_broken": Metric("1 for a plugin that could not be loaded.", ("plugin",)),
+    "notices_delivered_total": Metric("Notices of alerts that a sink has taken.", ("sink",)),
+    "sink_delay_seconds": Metric("How long a sink has been held up by one notice.", ("sink",)),
+    "config_reload_successful": Metric("0 if the configuration was refused at the last reload."),
 }
+
+# These carry `symbol` too.
+OF_STREAM = {
+    "ticks_total": Metric("Ticks committed."),
+    "missed_ticks_total": Metric("Ticks that never came, as their seq tells."),
+    "publisher_restarts_total": Metric("Times that the publisher began its seq anew."),
+    "backlog_ticks": Metric("Ticks committed that wait to be watched."),
+    "last_tick_timestamp_seconds": Metric("The time that the latest tick carries."),
+    "last_received_timestamp_seconds": Metric("When a tick last came, or the daemon started."),
+    "stream_state": Metric("1 for the state that the stream is in.", ("state",)),
+    "alerts_total": Metric("Episodes ever opened.", ("severity",)),
+    "alert_open": Metric("Episodes open now.", ("severity",)),
+    "divergence": Metric("Distance of the current density from the reference.", ("statistic",)),
+    "threshold": Metric(
+        "Divergence above which an episode opens.", ("detector", "severity", "statistic")
+    ),
+    "reference_timestamp_seconds": Metric("Time of the last tick in the reference density."),
+    "calibration_timestamp_seconds": Metric("When the calibration in force was made."),
+    "bandwidth": Metric("Bandwidth in force."),
+    "discount": Metric("Discount in force."),
+    "quantile": Metric("Quantile of the current density.", ("probability",)),
+    "value_at_risk": Metric("Loss that the next tick exceeds with chance 1 - var_level."),
+    "expected_shortfall": Metric("Mean loss beyond the value at risk."),
+    "mean": Metric("Mean of the current density."),
+    "volatility": Metric("Standard deviation of the current density."),
+    "skewness": Metric("Skewness of the current density."),
+    "kurtosis": Metric("Kurtosis of the current density."),
+    "forecast": Metric("Forecast of the next tick's volatility, or for a level of its mean."),
+    "pit": Metric("Probability integral transform of the latest tick."),
+    "scored_ticks": Metric("Ticks behind the tests of the PITs and the value at risk."),
+    "pit_autocorrelation": Metric("Lag-one autocorrelation of the PITs' side or size.", ("of",)),
+    "var_breaches": Metric("Losses beyond the value at risk, seen and expected.", ("count",)),
+    "test_p_value": Metric("p-value of a test that the density forecasts well.", ("test",)),
+}
+
+_STATES: dict[str, dict[Any, float]] = {
+    now: {state: int(state == now) for state in get_args(State)} for now in get_args(State)
+}
+_NONE: dict[Any, float] = dict.fromkeys(SEVERITIES, 0)
 
 
 class DaemonCollector(Collector):
-    def __init__(self, daemon: Daemon) -> None:
-        self._daemon = daemon
+    """The metrics of the daemon as a whole."""
 
-    def collect(self) -> Iterator[Metric]:
-        families = {
-            name: Metric(
-                "regimewatch_" + name.removesuffix("_total"),
-                meaning,
-                "counter" if name.endswith("_total") else "gauge",
-            )
-            for name, meaning in METRICS.items()
-        }
-        for name, labels, value in self._samples():
-            families[name].add_sample(f"regimewatch_{name}", labels, value)
-        yield from families.values()
+    def __init__(self, read: Callable[[], Readings]) -> None:
+        self._read = read
 
-    def _samples(self) -> Iterator[Sample]:
-        daemon = self._daemon
-        yield "ready", {}, daemon.ready
-        for reason, count in daemon.rejections.counts.items():
-            yield "rejected_total", {"reason": reason}, count
-        for component, count in dict(daemon.failures).items():
-            yield "failures_total", {"component": component}, count
-        for symbol, snapshot in dict(daemon.snapshots).items():
-            for name, labels, value in _of_stream(snapshot):
-                yield name, {"symbol": symbol, **labels}, value
+    def collect(self) -> Iterator[CounterMetricFamily | GaugeMetricFamily]:
+        for name, reading in self._read().items():
+            meaning, labels = OF_DAEMON[name]
+            kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+            family = kind(f"regimewatch_{name}", meaning, labels=labels)
+            if isinstance(reading, dict):
+                for label, value in reading.items():
+                    family.add_metric([label], value)
+            else:
+                family.add_metric([], reading)
+            yield family
 
 
-def _of_stream(snapshot: Snapshot) -> Iterator[Sample]:
-    yield "ticks_total", {}, snapshot.accepted
-    yield "backlog_ticks", {}, snapshot.backlog
-    yield "last_tick_timestamp_seconds", {}, snapshot.last_time / SECOND
-    yield "last_received_timestamp_seconds", {}, snapshot.received
-    for state in ("warming", "calibrating", "watching"):
-        yield "stream_state", {"state": state}, snapshot.state == state
-    open_now = snapshot.watching.open if snapshot.watching else ()
-    for severity in SEVERITIES:
-        yield "alerts_total", {"severity": severity}, snapshot.alerts.get(severity, 0)
-        yield "alert_open", {"severity": severity}, open_now.count(severity)
-    if snapshot.watching:
-        yield from _of_watch(snapshot.watching)
+def read_daemon(daemon: Daemon, couriers: Couriers, reload_successful: bool) -> Readings:
+    # A counter that is born at 1 shows no increase, so those that can be foreseen start at 0.
+    foreseen = ["storage", "calibration", *(f"sink:{name}" for name in couriers)]
+    return {
+        "ready": int(daemon.ready),
+        "heartbeat_age_seconds": time.monotonic() - daemon.heartbeat,
+        "rejected_total": dict(daemon.rejections.counts),
+        "failures_total": {**dict.fromkeys(foreseen, 0), **daemon.failures},
+        "plugin_broken": dict.fromkeys(daemon.plugins.failures, 1),
+        "notices_delivered_total": {name: each.delivered for name, each in couriers.items()},
+        "sink_delay_seconds": {name: each.delay for name, each in couriers.items()},
+        "config_reload_successful": int(reload_successful),
+    }
 
 
-def _of_watch(watching: Watching) -> Iterator[Sample]:
+def read_stream(snapshot: Snapshot) -> Readings:
+    watching = snapshot.watching
+    open_now = watching.open if watching else ()
+    readings: Readings = {
+        "ticks_total": snapshot.accepted,
+        "missed_ticks_total": snapshot.gaps,
+        "publisher_restarts_total": snapshot.restarts,
+        "backlog_ticks": snapshot.backlog,
+        "last_tick_timestamp_seconds": snapshot.last_time / SECOND,
+        "last_received_timestamp_seconds": snapshot.received,
+        "stream_state": _STATES[snapshot.state],
+        "alerts_total": {**_NONE, **snapshot.alerts},
+        "alert_open": {**_NONE, **Counter(open_now)} if open_now else _NONE,
+    }
+    if watching:
+        readings |= _read_watch(watching)
+        if diagnostics := watching.risk.diagnostics():
+            readings |= _read_tests(diagnostics)
+    return readings
+
+
+def _read_watch(watching: Watching) -> Readings:
     calibration = watching.calibration
-    yield "reference_timestamp_seconds", {}, watching.reference.time / SECOND
-    yield "calibration_timestamp_seconds", {}, parse_time(calibration.created) / SECOND
-    yield "bandwidth", {}, calibration.bandwidth
-    yield "discount", {}, calibration.discount
+    readings: Readings = {
+        "reference_timestamp_seconds": watching.reference.time / SECOND,
+        "calibration_timestamp_seconds": _seconds(calibration.created),
+        "bandwidth": calibration.bandwidth,
+        "discount": calibration.discount,
+        "threshold": {
+            (detector, watching.severities[detector], statistic): value
+            for detector, thresholds in calibration.thresholds.items()
+            for statistic, value in thresholds.at(watching.distance).items()
+            if statistic in DIVERGENCES
+        },
+        "quantile": watching.risk.quantiles(),
+        **watching.risk.figures(),
+    }
     if watching.latest:
-        yield "pit", {}, watching.latest[0]
-        for statistic, value in zip(DIVERGENCES, watching.latest[1:], strict=False):
-            yield "divergence", {"statistic": statistic}, value
-    for detector, thresholds in calibration.thresholds.items():
-        for name, value in thresholds.at(watching.distance).items():
-            if name in DIVERGENCES:
-                labels = {"detector": detector, "severity": watching.severities[detector]}
-                yield "threshold", {**labels, "statistic": name}, value
+        readings["pit"] = watching.latest[0]
+        readings["divergence"] = dict(zip(DIVERGENCES, watching.latest[1:], strict=False))
     if watching.forecast is not None:
-        yield "forecast", {}, watching.forecast
-    for probability, value in watching.risk.quantiles().items():
-        yield "quantile", {"probability": str(probability)}, value
-    for figure, value in watching.risk.figures().items():
-        yield "risk", {"figure": figure}, value
-    for figure, value in watching.risk.diagnostics().items():
-        yield "diagnostic", {"figure": figure}, value
+        readings["forecast"] = watching.forecast
+    return readings
+
+
+def _read_tests(found: Mapping[str, float]) -> Readings:
+    return {
+        "scored_ticks": found["pits"],
+        "pit_autocorrelation": {
+            "side": found["autocorrelation"],
+            "size": found["size_autocorrelation"],
+        },
+        "var_breaches": {"seen": found["var_breaches"], "expected": found["var_expected_breaches"]},
+        "test_p_value": {
+            "uniformity": found["uniformity_p"],
+            "independence": found["independence_p"],
+            "kupiec": found["var_kupiec_p"],
+        },
+    }
+
+
+@lru_cache(maxsize=2**15)
+def _seconds(created: str) -> float:
+    return parse_time(created) / SECOND

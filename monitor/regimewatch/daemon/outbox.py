@@ -2,47 +2,115 @@
 
 import logging
 import threading
+import time
 from collections import Counter
+from collections.abc import Mapping
+
+from sqlalchemy import delete
 
 from regimewatch.hooks.parts import Sink
+from regimewatch_storage import tables
+from regimewatch_storage.errors import StoreError
 from regimewatch_storage.store import Store
 
 log = logging.getLogger(__name__)
-_LONGEST_PAUSE = 60.0
+
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 60.0
+_PARTING_SECONDS = 2.0
+# Notices leave the outbox in rounds, so that a storm of alerts does not fight ingest for the
+# database. A crash repeats the round, so a round is short.
+_ROUND_NOTICES, _ROUND_SECONDS = 100, 0.25
 
 
 class Courier:
     """A notice leaves the outbox only after its sink has taken it."""
 
     def __init__(self, name: str, sink: Sink, store: Store, failures: Counter[str]) -> None:
-        self._name, self._sink, self._store, self._failures = name, sink, store, failures
-        self._news, self._stopping = threading.Event(), threading.Event()
-        self._thread = threading.Thread(target=self._run, name=f"sink {name}", daemon=True)
-        self._thread.start()
+        self.sink, self.delivered = sink, 0
+        self._name, self._store, self._failures = name, store, failures
+        self._taken: list[int] = []
+        self._held_since: float | None = None
+        self._pause = _FIRST_PAUSE
+        self.news, self.stopping = threading.Event(), threading.Event()
+        self.thread = threading.Thread(target=self._run, name=f"sink {name}", daemon=True)
 
-    def wake(self) -> None:
-        self._news.set()
-
-    def close(self) -> None:
-        self._stopping.set()
-        self._news.set()
-        self._thread.join(timeout=2)
+    @property
+    def delay(self) -> float:
+        """Seconds since the sink was first given the notice in hand, whether it fails or hangs."""
+        since = self._held_since
+        return 0.0 if since is None else time.monotonic() - since
 
     def _run(self) -> None:
-        pause = 0.25
-        while not self._stopping.is_set():
-            self._news.clear()
+        while not self.stopping.is_set():
+            self.news.clear()
             try:
-                rows = self._store.notices(self._name, 100)
-                for row in rows:
-                    self._sink(row["notice"])
-                    self._store.forget_notice(row["id"])
-                    pause = 0.25
-            except Exception as error:
-                self._failures[f"sink:{self._name}"] += 1
-                pause = min(2 * pause, _LONGEST_PAUSE)
-                log.warning("Sink %s failed, and tries again in %g s: %s", self._name, pause, error)
-                self._stopping.wait(pause)
-            else:
-                if not rows and not self._stopping.is_set():
-                    self._news.wait()
+                if not self._round() and not self.stopping.is_set():
+                    self.news.wait()
+            except StoreError:  # The ingest loop reports it, and the notices are safe.
+                self.stopping.wait(1)
+
+    def _round(self) -> bool:
+        """Deliver some of the notices that wait, and tell whether there were any."""
+        self._forget_taken()
+        rows = self._store.notices(self._name, _ROUND_NOTICES)
+        deadline = time.monotonic() + _ROUND_SECONDS
+        for row in rows:
+            if not self._deliver(row["notice"]):
+                self._forget_taken()
+                self.stopping.wait(self._pause)
+                self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+                break
+            self._taken.append(row["id"])
+            if time.monotonic() > deadline:
+                break
+        self._forget_taken()
+        if not rows:
+            self._held_since = None  # An operator may have deleted the notice in hand.
+        return bool(rows)
+
+    def _deliver(self, notice: Mapping[str, object]) -> bool:
+        self._held_since = self._held_since or time.monotonic()
+        try:
+            self.sink(notice)
+        except (Exception, SystemExit) as error:
+            self._failures[f"sink:{self._name}"] += 1
+            cause = str(error) or type(error).__name__
+            log.warning(
+                "Sink %s failed, and tries again in %g s: %s", self._name, self._pause, cause
+            )
+            return False
+        if self._pause > _FIRST_PAUSE:
+            log.info("Sink %s delivers again.", self._name)
+        self._held_since, self._pause = None, _FIRST_PAUSE
+        self.delivered += 1
+        return True
+
+    def _forget_taken(self) -> None:
+        if self._taken:
+            with self._store.transaction(writing=True) as connection:
+                connection.execute(delete(tables.outbox).where(tables.outbox.c.id.in_(self._taken)))
+            self._taken.clear()
+
+
+class Couriers(dict[str, Courier]):
+    """By the name of their sink."""
+
+    def __init__(self, sinks: Mapping[str, Sink], store: Store, failures: Counter[str]) -> None:
+        super().__init__({name: Courier(name, sinks[name], store, failures) for name in sinks})
+
+    def start(self) -> None:
+        for courier in self.values():
+            courier.thread.start()
+
+    def wake(self) -> None:
+        for courier in self.values():
+            courier.news.set()
+
+    def close(self) -> None:
+        """A sink that hangs is left behind. Its notice is still in the outbox at the next start."""
+        for courier in self.values():
+            courier.stopping.set()
+        self.wake()
+        deadline = time.monotonic() + _PARTING_SECONDS
+        for courier in self.values():
+            courier.thread.join(max(deadline - time.monotonic(), 0))

@@ -1,52 +1,44 @@
 """Starting and stopping the daemon's parts, in order."""
 
+import argparse
 import logging
+import os
 import signal
 from contextlib import ExitStack, closing
+from pathlib import Path
 
 from regimewatch.config import Config
+from regimewatch.daemon.guard import GuardedDetectors
 from regimewatch.daemon.loop import Daemon
-from regimewatch.daemon.outbox import Courier
+from regimewatch.daemon.metrics import Readings, read_daemon
+from regimewatch.daemon.outbox import Couriers
+from regimewatch.daemon.reloading import check, reload
+from regimewatch.daemon.systemd import Notifier
 from regimewatch.daemon.warm_up import warm_up
 from regimewatch.daemon.web import WebServer
-from regimewatch.hooks.parts import Sink
 from regimewatch.hooks.registry import Registry
 from regimewatch_storage.store import Store
 
+__all__ = ["check", "serve"]
 log = logging.getLogger(__name__)
 
 
-def check(config: Config, plugins: Registry) -> dict[str, Sink]:
-    """Raise if the configuration names what is not installed; otherwise give its sinks."""
-    plugins.sources[config.source.type]
-    for settings in (config.defaults, *config.streams.values()):
-        plugins.check(settings)
-    return {name: plugins.sinks[name].open(options) for name, options in config.sinks.items()}
-
-
-def serve(config: Config, plugins: Registry) -> None:
-    """Run until SIGTERM or SIGINT."""
+def serve(config: Config, plugins: Registry, path: Path | None = None) -> None:
+    """Run until SIGTERM or SIGINT. On SIGHUP the configuration is read again from `path`."""
     sinks = check(config, plugins)
     with ExitStack() as stack:
         store = stack.enter_context(closing(Store(config.storage.url, create=True)))
         daemon = Daemon(config, plugins, store)
-        for number in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(number, lambda *_: daemon.stopping.set())
-        stack.enter_context(closing(WebServer(daemon)))
+        plugins.detectors = GuardedDetectors(plugins, daemon.failures)
+        couriers = Couriers(sinks, store, daemon.failures)
+        supervisor = _Supervisor(daemon, couriers, path or _configured_path())
+        stack.enter_context(closing(WebServer(daemon, supervisor.read)))
         source = plugins.sources[config.source.type].open(config.source)
         stack.callback(source.close)
         warm_up()
         daemon.resume()
-        couriers = [
-            stack.enter_context(closing(Courier(name, sink, store, daemon.failures)))
-            for name, sink in sinks.items()
-        ]
-
-        def wake_couriers() -> None:
-            for courier in couriers:
-                courier.wake()
-
-        daemon.on_notices = wake_couriers
+        couriers.start()
+        stack.callback(couriers.close)
         log.info(
             "Ready: ticks on %s (%s), metrics on http://%s/metrics, %d streams in %s.",
             config.source.endpoint,
@@ -57,3 +49,43 @@ def serve(config: Config, plugins: Registry) -> None:
         )
         daemon.run(source)
     log.info("Stopped.")
+
+
+class _Supervisor:
+    """Connects the ingest loop with signals, systemd and the couriers."""
+
+    def __init__(self, daemon: Daemon, couriers: Couriers, path: Path | None) -> None:
+        self._daemon, self._couriers, self._path = daemon, couriers, path
+        self._systemd = Notifier()
+        self._reload_asked, self._reload_successful = False, True
+        daemon.on_beat, daemon.on_notices = self._beat, couriers.wake
+        signal.signal(signal.SIGTERM, self._stop)
+        signal.signal(signal.SIGINT, self._stop)
+        signal.signal(signal.SIGHUP, self._ask_reload)
+
+    def read(self) -> Readings:
+        return read_daemon(self._daemon, self._couriers, self._reload_successful)
+
+    def _beat(self) -> None:
+        self._systemd.beat(self._daemon.ready)
+        if self._reload_asked and self._daemon.ready:
+            self._reload_asked = False
+            self._systemd.reloading()
+            self._reload_successful = reload(self._path, self._daemon, self._couriers)
+            self._systemd.reloaded(self._reload_successful)
+
+    def _ask_reload(self, *_: object) -> None:
+        self._reload_asked = True
+
+    def _stop(self, *_: object) -> None:
+        self._systemd.stopping()
+        self._daemon.stopping.set()
+
+
+def _configured_path() -> Path | None:
+    """The file that the command line names."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument(
+        "--config", "-c", type=Path, default=os.getenv("REGIMEWATCH_CONFIG") or None
+    )
+    return parser.parse_known_args()[0].config

@@ -17,7 +17,7 @@ class _NoOptions(msgspec.Struct):
 
 
 def open_log(options: Mapping[str, Any]) -> Sink:
-    convert(options, _NoOptions, "[sinks.log]")
+    convert(options, _NoOptions)
     return _write
 
 

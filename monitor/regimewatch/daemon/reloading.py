@@ -1,0 +1,67 @@
+"""Checking a configuration against the plugins, at start and again on SIGHUP."""
+
+import logging
+from pathlib import Path
+
+from regimewatch.config import Config, load_config
+from regimewatch.daemon.loop import Daemon
+from regimewatch.daemon.outbox import Couriers
+from regimewatch.errors import InputError, RegimewatchError
+from regimewatch.hooks.parts import Sink
+from regimewatch.hooks.registry import Registry
+from regimewatch.text import printable
+
+log = logging.getLogger(__name__)
+
+
+def open_sinks(config: Config, plugins: Registry) -> dict[str, Sink]:
+    """A table's `type` names its plugin, so that one plugin can serve several tables."""
+    sinks = {}
+    for name, table in config.sinks.items():
+        options, place = dict(table), f"[sinks.{printable(name)}]"
+        try:
+            sinks[name] = plugins.sinks[str(options.pop("type", name))].open(options)
+        except RegimewatchError as error:
+            raise InputError(f"{place}: {error}") from None
+        except Exception as error:
+            raise InputError(f"{place}: its plugin failed: {error!r}") from None
+    return sinks
+
+
+def check(config: Config, plugins: Registry) -> dict[str, Sink]:
+    """Raise if the configuration names what is not installed; otherwise give its sinks."""
+    plugins.sources[config.source.type]
+    for settings in (config.defaults, *config.streams.values()):
+        plugins.check(settings)
+    return open_sinks(config, plugins)
+
+
+def reload(path: Path | None, daemon: Daemon, couriers: Couriers) -> bool:
+    """Put the file's stream settings and sink options in force, or none of them if it is bad."""
+    if path is None:
+        log.warning("There is nothing to reload: the daemon was started without --config.")
+        return True
+    try:
+        config = load_config(path)
+        sinks = check(config, daemon.plugins)
+    except RegimewatchError as error:
+        log.error("The old settings stay in force. %s", error)
+        return False
+    daemon.reload(config)
+    for name in sinks.keys() & couriers.keys():
+        couriers[name].sink = sinks[name]
+    log.info("Reloaded %s.", path)
+    if fixed := _needing_restart(daemon.config, config):
+        log.warning("The changes to %s take a restart.", ", ".join(fixed))
+    return True
+
+
+def _needing_restart(running: Config, wanted: Config) -> list[str]:
+    sections = [
+        name
+        for name in vars(running)
+        if name not in ("defaults", "streams", "sinks")
+        and getattr(running, name) != getattr(wanted, name)
+    ]
+    sections += [f"sinks.{name}" for name in sorted(running.sinks.keys() ^ wanted.sinks.keys())]
+    return [f"[{name}]" for name in sections]
