@@ -1,0 +1,61 @@
+"""Where a page goes: checked before the work, and replaced in one step after it."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from shutil import copymode
+
+from regimewatch.errors import InputError
+
+
+def check(path: Path) -> None:
+    """Raise unless a page can be written there without loss."""
+    with _explained(path):
+        if path.is_dir():
+            raise _refusal(path, "it is a folder", f"Name a file, such as {path / 'report.html'}.")
+        if not path.parent.is_dir():
+            raise _refusal(path, f"there is no folder {path.parent}", "Create it first.")
+        # `--report a.csv b.csv`, with the page's name forgotten, must not cost the user a.csv.
+        if path.is_file() and not _is_page(path):
+            raise _refusal(path, "it would replace a file that is no page", "Name a .html file.")
+        if not os.access(path if path.exists() else path.parent, os.W_OK):
+            raise _refusal(path, "permission is denied", "Choose another place.")
+
+
+def save(path: Path, content: bytes) -> None:
+    """A reader never sees half a page, and a full disk leaves the previous page as it was."""
+    check(path)
+    with _explained(path):
+        target = path.resolve()
+        if path.exists() and not (path.is_file() and os.access(target.parent, os.W_OK)):
+            path.write_bytes(content)  # A pipe, or a file that may be changed but not replaced.
+            return
+        draft = target.with_name(f".regimewatch-{os.getpid()}.html")
+        try:
+            draft.write_bytes(content)
+            with suppress(FileNotFoundError):
+                copymode(target, draft)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def _is_page(path: Path) -> bool:
+    if path.suffix.lower() in (".html", ".htm"):
+        return True
+    with path.open("rb") as file:
+        return file.read(14).lower() in (b"", b"<!doctype html")
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = (error.strerror or str(error)).lower()
+        raise _refusal(path, cause, "Choose another place.") from None
+
+
+def _refusal(path: Path, cause: str, cure: str) -> InputError:
+    return InputError(f"The page cannot be written to {path}: {cause}. {cure}")
