@@ -1,5 +1,6 @@
 """`analyze`: the daemon's monitoring, on files."""
 
+import logging
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,7 +13,10 @@ from regimewatch.config import load_config
 from regimewatch.hooks.parts import Command
 from regimewatch.hooks.registry import Registry
 from regimewatch.readers.options import ReadOptions
+from regimewatch.reports import destination
 from regimewatch.settings import StreamSettings
+
+log = logging.getLogger(__name__)
 
 
 @flags("overrides", StreamSettings, raw=True)
@@ -28,6 +32,10 @@ def analyze(
     wasserstein_order: Annotated[
         float | None, typer.Option(metavar="P", help="With --json, add W_p as `wasserstein_p`.")
     ] = None,
+    report: Annotated[
+        Path | None,
+        typer.Option("--report", "--plot", metavar="FILE.html", help="Also write an HTML report."),
+    ] = None,
     json: JsonFlag = False,
 ) -> None:
     """Watch histories offline, exactly as the daemon would."""
@@ -37,6 +45,8 @@ def analyze(
 
     configured, plugins = load_config(config), Registry()
     plugins.check(configured.defaults.changed(overrides))
+    if report:
+        destination.check(report)
     histories = [history for file in files for history in read_histories(file, reading)]
     with progress_bars() as progress:
         workshop = Workshop(plugins, progress=progress)
@@ -44,6 +54,11 @@ def analyze(
             monitor(history, configured.settings(history.symbol).changed(overrides), workshop)
             for history in histories
         ]
+    if report:
+        from regimewatch.reports.monitor import write_report
+
+        write_report(report, records, plugins)
+        log.info("The report is in %s.", report.absolute())
     if not json:
         for record in records:
             print_record(record)

@@ -2,6 +2,7 @@
 
 import logging
 import signal
+import sys
 import tempfile
 from contextlib import suppress
 from importlib.resources import as_file, files
@@ -15,9 +16,11 @@ from regimewatch.cli.stored import open_archive
 from regimewatch.cli.terminal import print_json, print_text, progress_bars
 from regimewatch.cli.views import print_record
 from regimewatch.config import load_config
+from regimewatch.errors import InputError
 from regimewatch.hooks.parts import Command
 from regimewatch.hooks.registry import Registry
 from regimewatch.readers.options import ReadOptions
+from regimewatch.reports import destination
 from regimewatch.times import short_time
 
 if TYPE_CHECKING:
@@ -29,17 +32,25 @@ log = logging.getLogger(__name__)
 # The settings of Garcin, Klein and Laaribi (2020).
 _PAPER = {"bandwidth": 0.0121, "discount": 0.955, "reference": "2019-11-01"}
 _SYMBOL = "SPX"
+_PAGE = "regimewatch-demo.html"
 
 
 def demo(
     keep_running: Annotated[
         bool, typer.Option("--keep-running", help="Leave the daemon up until Ctrl-C.")
     ] = False,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.html", help=f"Where to write the report. Default: {_PAGE}."),
+    ] = None,
     json: JsonFlag = False,
 ) -> None:
     """Replay the crash of 2020 through a real daemon."""
     from regimewatch.local_daemon import LocalDaemon
+    from regimewatch.reports.monitor import write_report
 
+    page = (report or _default_page()).absolute()
+    destination.check(page)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # Take the daemon down with us.
     log.info("Starting the daemon. The first run compiles the engine, which takes a while.")
     with (
@@ -47,16 +58,28 @@ def demo(
         LocalDaemon(Path(folder), defaults=_PAPER) as daemon,
     ):
         record = _feed_and_read_back(daemon)
+        write_report(page, [record], Registry())
         if json:
-            print_json({"series": [record.as_json(record.warmup)]})
+            print_json({"series": [record.as_json(record.warmup)], "report": str(page)})
         else:
             print_record(record)
             _tell(record, daemon)
+            print_text(f"Report:   {page}")
+            sys.stdout.flush()
         if keep_running:
             log.info("Metrics are at %s/metrics, and ticks go to %s.", daemon.url, daemon.endpoint)
             log.info("Try `regimewatch status --config %s`. Ctrl-C stops.", daemon.config)
             with suppress(KeyboardInterrupt):
                 daemon.process.wait()
+
+
+def _default_page() -> Path:
+    """In the current folder, unless that is read-only, which must not stop a first try."""
+    try:
+        destination.check(Path(_PAGE))
+    except InputError:
+        return Path(tempfile.mkdtemp(prefix="regimewatch-")) / _PAGE
+    return Path(_PAGE)
 
 
 def _feed_and_read_back(daemon: "LocalDaemon") -> "Record":
@@ -90,7 +113,6 @@ def _tell(record: "Record", daemon: "LocalDaemon") -> None:
         f"Now:      /metrics shows a Hellinger distance of {now:.3f} on {short_time(times[-1])}; "
         f"open alerts: {still_open:.0f}.",
     )
-    print(end="", flush=True)
 
 
 COMMANDS = [Command("demo", demo, "Monitor")]

@@ -1,0 +1,48 @@
+"""The parts of a page that only the monitor's report has."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from html import escape
+from typing import NamedTuple
+
+from regimewatch.reports.page import Page
+
+
+class Verdict(NamedTuple):
+    tone: str
+    """A severity, "calm" or "waiting"."""
+    headline: str
+    paragraphs: list[str]
+
+
+class KeyFigure(NamedTuple):
+    label: str
+    value: str
+    remark: str
+
+
+class ReportPage(Page):
+    def verdict(self, verdict: Verdict) -> None:
+        headline = f"<strong>{escape(verdict.headline)}</strong>"
+        paragraphs = "".join(f"<p>{escape(text)}</p>" for text in verdict.paragraphs)
+        self._body.append(f'<div class="verdict {verdict.tone}">{headline}{paragraphs}</div>')
+
+    def figures(self, figures: Iterable[KeyFigure]) -> None:
+        tile = "<div><dt>{}</dt><dd>{}<small>{}</small></dd></div>"
+        tiles = "".join(tile.format(*map(escape, figure)) for figure in figures)
+        self._body.append(f'<dl class="figures">{tiles}</dl>')
+
+    def contents(self, titles: Iterable[str]) -> None:
+        """Links to the sections that will follow, numbered from zero."""
+        links = (f'<a href="#section-{n}">{escape(title)}</a>' for n, title in enumerate(titles))
+        self._body.append(f"<nav>{''.join(links)}</nav>")
+
+    @contextmanager
+    def section(self, number: int, title: str) -> Iterator[None]:
+        """Headings inside it are one level lower."""
+        self._body.append(f'<section id="section-{number}">')
+        self.heading(title)
+        self._level += 1
+        yield
+        self._level -= 1
+        self._body.append("</section>")

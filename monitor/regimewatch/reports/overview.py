@@ -1,0 +1,120 @@
+"""Several streams side by side: one verdict, the paper's chronology, and their distances."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from plotly.graph_objects import Figure, Scatter
+
+from regimewatch.reports.chronology import Chronology
+from regimewatch.reports.layout import Verdict
+from regimewatch.reports.page import Page
+from regimewatch.reports.thinning import POINTS, outline
+from regimewatch.reports.timeline import MARGIN, labels
+from regimewatch.reports.units import counted, on
+from regimewatch.reports.verdict import state
+from regimewatch.times import short_time
+
+_STATES = {  # Most pressing first.
+    "critical": "Critical alert open",
+    "warning": "Warning open",
+    "info": "Info alert open",
+    "new reference": "Shifted, and now measured from a new reference",
+    "recovered": "Shifted and recovered",
+    "no shift": "No shift",
+    "no recent ticks": "No ticks in this period",
+    "warming up": "Still warming up",
+}
+_HEADERS = ["Symbol", "State", "Reference", "Onset", "H at onset", "Critical", "Peak"]
+_HEADERS += ["H at peak", "End", "H now", "As of"]
+_MOST_NAMED = 10
+
+
+@dataclass(frozen=True)
+class Summary:
+    """All that the overview needs of a stream, so that its ticks can be let go."""
+
+    symbol: str
+    state: str
+    cells: list[Any]
+    peak: float = 0.0
+    onset: int | None = None
+
+    @classmethod
+    def of(cls, story: Chronology) -> "Summary":
+        if not story.watched:
+            last = story.when(-1) if len(story.times) else None
+            return cls(story.symbol, state(story), [*[None] * 8, last])
+        peak, now, shift = story.peak, story.stop - 1, story.largest
+
+        def distance(tick: int | None) -> str | None:
+            return None if tick is None else f"{story.hellinger[tick]:.3f}"
+
+        beginning: list[str | None] = [None] * 3
+        end = None
+        if shift:
+            critical = short_time(shift.worst.start) if shift.worst.severity == "critical" else None
+            onset = short_time(shift.onset.start)
+            beginning = [onset, distance(story.opening(shift.onset)), critical]
+            end = "open" if shift.last.end is None else short_time(shift.last.end)
+        cells = [short_time(story.reference_at(peak).time), *beginning, story.when(peak)]
+        cells += [distance(peak), end, distance(now), story.when(now)]
+        began = shift.onset.start if shift else None
+        return cls(story.symbol, state(story), cells, float(story.hellinger[peak]), began)
+
+    @property
+    def urgency(self) -> tuple[int, float]:
+        return -list(_STATES).index(self.state), self.peak
+
+
+def joint_verdict(summaries: Sequence[Summary]) -> Verdict:
+    by_state = {name: [s.symbol for s in summaries if s.state == name] for name in _STATES}
+    shifted = len(by_state["critical"]) + len(by_state["warning"])
+    total = counted(len(summaries), "stream")
+    tone = next((name for name in ("critical", "warning") if by_state[name]), "calm")
+    headline = f"{shifted} of {total} {'is' if shifted == 1 else 'are'} in a regime shift."
+    if not shifted:
+        idle = len(by_state["warming up"]) + len(by_state["no recent ticks"])
+        headline = f"None of the {total} is in a regime shift."
+        if idle == len(summaries):
+            tone, headline = "waiting", f"None of the {total} has a watched tick to report."
+        elif idle:
+            headline = f"No watched stream is in a regime shift; {idle} of {total} went unwatched."
+    paragraphs = [
+        f"{_STATES[name]}: {_listed(found)}." for name, found in by_state.items() if found
+    ]
+    if len(moved := [summary for summary in summaries if summary.onset is not None]) > 1:
+        first, most = min(moved, key=lambda s: s.onset or 0), max(moved, key=lambda s: s.peak)
+        paragraphs.append(
+            f"Of the shifts below, that of {first.symbol} began first, "
+            f"{on(short_time(first.onset or 0))}, and that of {most.symbol} went furthest."
+        )
+    return Verdict(tone, headline, paragraphs)
+
+
+def add_chronology(page: Page, summaries: Sequence[Summary], drawn: Sequence[Chronology]) -> None:
+    page.heading("Chronology")
+    page.text(
+        "The largest shift of each stream, after Table 2 of Garcin, Klein and Laaribi (2020). H is "
+        "the Hellinger distance from the reference, from 0 for no change to 1 for no overlap."
+    )
+    page.table(_HEADERS, ([summary.symbol, summary.state, *summary.cells] for summary in summaries))
+    if watched := [story for story in drawn if story.watched]:
+        page.chart(_distances_chart(watched))
+
+
+def _distances_chart(stories: Sequence[Chronology]) -> Figure:
+    lines = []
+    for number, story in enumerate(stories):
+        ticks = story.start + outline(story.column("hellinger"), POINTS // 2)
+        line = {"dash": "solid" if number < 8 else "dot"}  # There are eight colours.
+        x, y = labels(story.times[ticks]), story.hellinger[ticks]
+        lines.append(Scatter(x=x, y=y, name=story.symbol, mode="lines", line=line))
+    axes = {"xaxis": {"type": "date"}, "yaxis": {"rangemode": "tozero", "hoverformat": ".3f"}}
+    title = "Hellinger distance from the reference"
+    return Figure(lines, axes | {"title": title, "margin": MARGIN, "showlegend": True})
+
+
+def _listed(symbols: list[str]) -> str:
+    more = len(symbols) - _MOST_NAMED
+    return ", ".join(symbols[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")

@@ -1,0 +1,105 @@
+"""One stream's part of the report, from the verdict to the settings."""
+
+import logging
+
+from regimewatch.hooks.registry import Registry
+from regimewatch.reports import backtest, series, shapes, tables, units
+from regimewatch.reports.chronology import Chronology
+from regimewatch.reports.layout import ReportPage
+from regimewatch.reports.thinning import POINTS
+from regimewatch.reports.timeline import Timeline
+from regimewatch.reports.verdict import key_figures, verdict
+
+log = logging.getLogger(__name__)
+
+
+def add_stream(page: ReportPage, story: Chronology, plugins: Registry) -> None:
+    page.verdict(verdict(story))
+    if story.watched:
+        page.figures(key_figures(story))
+    if story.earliest < len(story.times):
+        timeline = Timeline(story)
+        _add_values(page, timeline)
+        if story.watched:
+            _add_divergences(page, timeline)
+            _add_densities(page, timeline, plugins)
+            _add_backtest(page, timeline, plugins)
+    if story.record.calibrations:
+        _add_panels(page, story, plugins)
+        page.heading("Settings")
+        tables.add_settings(page, story)
+
+
+def _add_values(page: ReportPage, timeline: Timeline) -> None:
+    story = timeline.story
+    subject = f"{units.of_values(story.record).name.capitalize()}s"
+    page.heading(f"{subject} and alerts" if story.episodes else subject)
+    if (count := len(story.times) - timeline.first) > POINTS:
+        page.text(
+            f"The {count:,} ticks are drawn as the highest and lowest of each short stretch, so "
+            "every peak is there. Figures and tests use all ticks."
+        )
+    page.chart(series.values_chart(timeline))
+    if story.episodes:
+        tables.add_alerts(page, story)
+
+
+def _add_divergences(page: ReportPage, timeline: Timeline) -> None:
+    null = "resampled levels" if timeline.story.record.kind == "level" else "Gaussian returns"
+    page.heading("Distance from the reference")
+    page.text(
+        "Four measures of how far the density has moved. An alert opens when one of them crosses "
+        "its threshold. The blue bands are those of Garcin, Klein and Laaribi (2020): where a "
+        f"single tick would lie under independent {null}. Over many ticks they are often left by "
+        "chance alone, which the thresholds allow for."
+    )
+    page.chart(series.divergences_chart(timeline))
+
+
+def _add_densities(page: ReportPage, timeline: Timeline, plugins: Registry) -> None:
+    story = timeline.story
+    shown = shapes.moments(story, plugins)
+    if not shown:
+        return
+    page.heading("How the distribution changed")
+    told = (
+        "before the largest shift, at its onset and peak, and now"
+        if story.largest
+        else "at the reference, where it was furthest from it, and now"
+    )
+    missing = " The reference cannot be rebuilt from the ticks that are still stored."
+    page.text(f"The density {told}.{missing * (shown[0].name != 'reference')}")
+    page.chart(*shapes.density_charts(story, shown))
+    if heat_map := shapes.heat_map(timeline, shown, plugins):
+        page.heading("The density through time")
+        page.text("Each column is the density at one time. The darker, the likelier that value.")
+        page.chart(heat_map)
+
+
+def _add_backtest(page: ReportPage, timeline: Timeline, plugins: Registry) -> None:
+    story = timeline.story
+    risk, pits = backtest.TailRisk(story), backtest.pits(story)
+    page.heading("The upper tail" if story.record.kind == "level" else "Value at risk")
+    page.text(risk.finding())
+    page.chart(risk.chart(timeline, plugins))
+    page.heading("Quality of the forecasts")
+    page.text(
+        "A tick's PIT is the chance that the density before it gave to a lower value. "
+        "Good forecasts make the histogram flat and the correlations zero."
+    )
+    if len(pits) < backtest.FEWEST_PITS:
+        page.text(f"It takes {backtest.FEWEST_PITS} watched ticks to say anything of them.")
+        return
+    page.text(backtest.pit_finding(pits))
+    page.chart(backtest.pit_histogram(pits), backtest.pit_correlogram(pits))
+
+
+def _add_panels(page: ReportPage, story: Chronology, plugins: Registry) -> None:
+    for name, found in story.calibration.results.items():
+        if name in plugins.panels:
+            try:
+                plugins.panels[name].draw(page, found)
+            except Exception as error:  # A plugin's fault must not cost the reader the page.
+                failure = f'The panel "{name}" failed: {type(error).__name__}: {error}'
+                log.warning("%s: %s", story.symbol, failure)
+                page.text(failure)

@@ -1,0 +1,116 @@
+"""A stream's alerts and settings, as tables."""
+
+import json
+from typing import Any
+
+from regimewatch.engine.density import memory
+from regimewatch.reports import units
+from regimewatch.reports.chronology import Chronology, rank
+from regimewatch.reports.markup import number
+from regimewatch.reports.page import Page
+from regimewatch.reports.series import NAMES
+from regimewatch.reports.units import counted
+from regimewatch.stream.events import Episode
+from regimewatch.times import short_time
+
+_MOST_ALERTS = 30
+_REFERENCES = {
+    "configured": "as configured",
+    "warmup": "at the end of the warm-up",
+    "renewed": "renewed in a calm spell",
+    "accepted": "when a lasting shift was accepted",
+    "moved": "moved on request",
+}
+_OPTIONAL = ("forecast", "bar", "gap", "renew", "accept", "options")
+
+
+def add_alerts(page: Page, story: Chronology) -> None:
+    episodes = story.episodes
+    if len(episodes) > _MOST_ALERTS:
+        page.text(
+            f"Of {len(episodes):,} alerts, these are the {_MOST_ALERTS} that matter most: open "
+            "ones, then by severity and size. The alerts command, or --json, gives them all."
+        )
+        largest = sorted(episodes, key=lambda e: (e.end is None, rank(e), e.peak_value))
+        episodes = sorted(largest[-_MOST_ALERTS:], key=lambda episode: episode.tick)
+    headers = ["Severity", "Start", "Peak", "End", "What happened", "Trigger"]
+    page.table(headers, map(_alert_row, episodes))
+
+
+def _alert_row(episode: Episode) -> list[Any]:
+    name = NAMES.get(episode.statistic, episode.statistic.replace("_", " "))
+    trigger = f"{name} {episode.value:.3g} > {episode.threshold:.3g}"
+    account = episode.summary
+    if episode.since < episode.start:
+        account += f" It began about {short_time(episode.since)}."
+    if episode.outcome not in (None, "recovered", "noted"):
+        account += f" Closed: {episode.outcome}."
+    end = "open" if episode.end is None else short_time(episode.end)
+    course = [None, None] if episode.outcome == "noted" else [short_time(episode.peak), end]
+    return [episode.severity, short_time(episode.start), *course, account, trigger]
+
+
+def add_settings(page: Page, story: Chronology) -> None:
+    rows = [*_density_rows(story), *_alert_rows(story)]
+    for name in _OPTIONAL:
+        if value := getattr(story.calibration.settings, name):
+            rows.append((name.capitalize(), json.dumps(value, ensure_ascii=False).strip('"')))
+    page.table(["Setting", "In force now"], rows)
+    for note in story.calibration.notes:
+        page.text(note)
+
+
+def _density_rows(story: Chronology) -> list[tuple[str, str]]:
+    record, calibration = story.record, story.calibration
+    settings, reference = calibration.settings, record.references[-1]
+    selected = f"selected by {settings.choice('selector', record.kind)}"
+    options = "".join(f", {key} {number(x)}" for key, x in calibration.kernel_options.items())
+    remembered = memory(calibration.discount)
+    forgets = "no tick fades" if calibration.discount == 1 else f"memory {remembered:,.0f} ticks"
+    watched = f"{units.of_values(record).name}s"
+    return [
+        ("Watched", watched + " divided by their forecast" * (settings.watch == "residuals")),
+        (
+            "Reference",
+            f"{short_time(reference.time)}, {_REFERENCES.get(reference.reason, reference.reason)}"
+            + _changes(len(record.references)),
+        ),
+        ("Kernel", calibration.kernel + options),
+        (
+            "Bandwidth",
+            f"{number(calibration.bandwidth)}, {'given' if settings.bandwidth else selected}",
+        ),
+        (
+            "Discount",
+            f"{calibration.discount:.6g} ({forgets}), {'given' if settings.discount else selected}",
+        ),
+    ]
+
+
+def _alert_rows(story: Chronology) -> list[tuple[str, str]]:
+    calibration = story.calibration
+    settings = calibration.settings
+    shared = f", shared by {settings.shared_by} streams" * (settings.shared_by > 1)
+    made = f", made {calibration.created[:10]}" if calibration.created else ""
+    return [
+        (
+            "False-alarm budget",
+            f"{100 * settings.budget:g}% for each severity in "
+            f"{counted(calibration.horizon, 'tick')}{shared}",
+        ),
+        ("Divergences tested", ", ".join(NAMES[name] for name in settings.statistics)),
+        *((f"Threshold of {name}", t.method) for name, t in calibration.thresholds.items()),
+        (
+            "Simulation",
+            f"{settings.paths:,} paths, seed {settings.seed}, "
+            f"from at most {settings.history:,} ticks of history",
+        ),
+        (
+            "Calibration",
+            f"version {calibration.version}{made}{_changes(len(story.record.calibrations))}",
+        ),
+    ]
+
+
+def _changes(versions: int) -> str:
+    return f"; the latest of {versions:,}" if versions > 1 else ""

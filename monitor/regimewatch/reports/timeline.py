@@ -1,0 +1,141 @@
+"""The time axis that a stream's charts share, and what is marked along it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from plotly.graph_objects import Scatter
+
+from regimewatch.arrays import Floats, Integers
+from regimewatch.reports.chronology import Chronology
+from regimewatch.reports.style import MUTED, SEVERITY_COLOURS, translucent
+from regimewatch.reports.thinning import POINTS, outline
+from regimewatch.times import DAY, SECOND, short_time
+
+MARGIN = {"l": 64, "r": 12}
+"""The same for every chart against time, so that a date lies under itself down the page."""
+
+_MOST_REFERENCES = 40
+_MOST_SIGNS = 150
+
+
+def labels(times: Any) -> list[str]:
+    """Text, because Plotly would move a number into the reader's own time zone.
+
+    >>> labels([0, DAY]), labels([SECOND])
+    (['1970-01-01', '1970-01-02'], ['1970-01-01T00:00:01'])
+    """
+    times = np.asarray(times, np.int64)
+    unit: Any = "D" if not (times % DAY).any() else "s" if not (times % SECOND).any() else "us"
+    return np.datetime_as_string(times.view("datetime64[ns]"), unit).tolist()
+
+
+class Timeline:
+    """It begins at the tick `first`, a little before the watched ones, to show what normal was."""
+
+    def __init__(self, story: Chronology) -> None:
+        self.story = story
+        context = max(story.watched // 7, 30)
+        self.first = max(story.start - context, story.earliest)
+        times = story.times[self.first :]
+        self._begin, self._end = int(times.min()), int(times.max())
+        self._breaks = _long_gaps(times)
+
+    def axis(self) -> dict[str, Any]:
+        axis: dict[str, Any] = {"type": "date", "rangebreaks": self._breaks}
+        if self._begin < self._end:
+            open_for = self._end - self._begin if not self._breaks else 0
+            axis["range"] = labels([self._begin, self._end + open_for // 200])
+        return axis
+
+    def at(self, ticks: Integers) -> list[str]:
+        return labels(self.story.times[ticks])
+
+    def line(self, values: Floats, first: int, **style: Any) -> Scatter:
+        """Values of consecutive ticks from `first` on, thinned."""
+        kept = outline(values)
+        mode = "lines" if len(kept) > 1 else "markers"
+        return Scatter(x=self.at(first + kept), y=values[kept], mode=mode, **style)
+
+    def backdrop(self, low: float, high: float) -> list[Scatter]:
+        """Shading for the episodes and a line for each reference, between two heights."""
+        traces = []
+        for severity, opacity in (("warning", 0.16), ("critical", 0.13)):
+            if spans := self._spans(severity):
+                colour = SEVERITY_COLOURS[severity]
+                corners = [[start, start, end, end, start] for start, end in spans]
+                shading = _strokes(corners, [low, high, high, low, low], f"{severity} episode")
+                traces.append(
+                    shading.update(
+                        fill="toself",
+                        fillcolor=translucent(colour, opacity),
+                        # The outline keeps an episode visible when it is thinner than a pixel.
+                        line={"width": 0.7, "color": translucent(colour, 0.3)},
+                    )
+                )
+        times = [r.time for r in self.story.record.references if r.time >= self._begin]
+        if 0 < len(times) <= _MOST_REFERENCES:
+            marks = _strokes([[time, time] for time in times], [low, high], "reference taken")
+            traces.append(marks.update(line={"width": 1, "color": MUTED, "dash": "dot"}))
+        return traces
+
+    def signs(self, height: float) -> list[Scatter]:
+        """A marker for each `info` alert, or for as many as can be told apart."""
+        step = max(self.story.watched // _MOST_SIGNS, 1)
+        signs = [episode for episode in self.story.episodes if episode.severity == "info"]
+        if len(signs) > _MOST_SIGNS:
+            signs = list({sign.tick // step: sign for sign in signs}.values())
+        trace = Scatter(
+            x=labels([sign.start for sign in signs]),
+            y=[height] * len(signs),
+            text=[f"{sign.summary}\nIt began about {short_time(sign.since)}." for sign in signs],
+            name="info alert",
+            mode="markers",
+            marker={"symbol": "triangle-down", "size": 9, "color": SEVERITY_COLOURS["info"]},
+            hovertemplate="%{x}<br>%{text}<extra>info</extra>",
+        )
+        return [trace] if signs else []
+
+    def _spans(self, severity: str) -> list[list[int]]:
+        """Starts and ends of episodes, joined where no screen could show the gap between them."""
+        spans: list[list[int]] = []
+        joined = (self._end - self._begin) // POINTS
+        for episode in self.story.episodes:
+            if episode.severity == severity:
+                end = self._end if episode.end is None else episode.end
+                if spans and episode.start - spans[-1][1] <= joined:
+                    spans[-1][1] = max(spans[-1][1], end)
+                else:
+                    spans.append([episode.start, end])
+        return spans
+
+
+def padded(*lines: Floats) -> tuple[float, float]:
+    """A range of heights that holds these lines, with room for markers above them."""
+    values = np.concatenate(lines)
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    spread = high - low or abs(high) or 1.0
+    return low - 0.05 * spread, high + 0.1 * spread
+
+
+def _strokes(times: list[list[int]], heights: Sequence[float], name: str) -> Scatter:
+    """Many figures of one shape as one trace, which Plotly draws far faster than shapes."""
+    return Scatter(
+        x=[label for stroke in times for label in (*labels(stroke), None)],
+        y=[*heights, None] * len(times),
+        name=name,
+        legendgroup=name,
+        legendrank=2000,
+        mode="lines",
+        hoverinfo="skip",
+    )
+
+
+def _long_gaps(times: Integers) -> list[dict[str, Any]]:
+    """Nights and closures that would each leave a hundredth of the chart empty, to be cut out."""
+    ordered = np.unique(times) if (np.diff(times) < 0).any() else times
+    gaps = np.diff(ordered.astype(np.float64))
+    if not len(gaps):
+        return []
+    long = np.flatnonzero(gaps > max(gaps.sum() / 100, 20 * np.median(gaps), 3600 * SECOND))
+    return [{"bounds": labels([ordered[k] + SECOND, ordered[k + 1] - SECOND])} for k in long]

@@ -1,0 +1,52 @@
+"""What a stream's values are called, and how they are written."""
+
+from typing import Any, NamedTuple
+
+from regimewatch.reports.markup import number
+from regimewatch.stream.record import Record
+
+
+class Unit(NamedTuple):
+    name: str
+    percent: bool = False
+
+    def write(self, value: float) -> str:
+        """
+        >>> Unit("log return", percent=True).write(0.03141), Unit("return").write(3.141)
+        ('3.14%', '3.14')
+        """
+        rounded = float(f"{100 * value if self.percent else value:.3g}")
+        return number(rounded) + "%" * self.percent
+
+    def axis(self) -> dict[str, Any]:
+        formats = {"tickformat": "~%", "hoverformat": ".3~p"}
+        return {"title": {"text": self.name}} | (
+            formats if self.percent else {"hoverformat": ".4g"}
+        )
+
+
+def of_values(record: Record) -> Unit:
+    """Only returns that were taken from prices are known to be decimals."""
+    return Unit("log return", percent=True) if record.kind == "price" else Unit(record.kind)
+
+
+def of_density(record: Record) -> Unit:
+    residuals = record.calibrations[-1].settings.watch == "residuals"
+    return Unit("residual") if residuals else of_values(record)
+
+
+def counted(count: int, noun: str) -> str:
+    """
+    >>> counted(1, "tick"), counted(1200, "tick")
+    ('1 tick', '1,200 ticks')
+    """
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def on(time: str) -> str:
+    """A time with its preposition.
+
+    >>> on("2020-03-16"), on("2020-03-16 14:30:00")
+    ('on 2020-03-16', 'at 2020-03-16 14:30:00')
+    """
+    return f"{'at' if ' ' in time else 'on'} {time}"
