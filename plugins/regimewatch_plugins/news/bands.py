@@ -1,0 +1,34 @@
+"""A fitted curve with its bootstrap band, in the unit of the returns."""
+
+import numpy as np
+
+from regimewatch_plugins.news.garch import NonparametricGarch
+from regimewatch_plugins.news.units import Sample
+from regimewatch_plugins.news.validation import Model
+from regimewatch_plugins.news.wv_arch import WvArch
+
+LEVEL = 0.95
+
+_DRAWS = 200
+_NEWS = np.linspace(-5, 5, 101)
+
+
+def news_grid(sample: Sample) -> list[float]:
+    """The returns at which curves are given: up to five standard deviations from the mean."""
+    return (sample.mean + sample.deviation * _NEWS).tolist()
+
+
+def banded_curve(
+    model: WvArch | NonparametricGarch, sample: Sample, seed: int = 0
+) -> dict[str, list[float]]:
+    """The volatility at each point of the grid, and pointwise percentile limits."""
+    draws = model.resampled_impacts(_NEWS, np.random.default_rng(seed), _DRAWS)
+    lower, upper = np.quantile(draws, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0)
+    limits = {"lower": lower, "upper": upper}
+    return plain_curve(model, sample) | {
+        name: (sample.deviation * limit).tolist() for name, limit in limits.items()
+    }
+
+
+def plain_curve(model: Model, sample: Sample) -> dict[str, list[float]]:
+    return {"volatility": (sample.deviation * model.impact(_NEWS)).tolist()}

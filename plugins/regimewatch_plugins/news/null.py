@@ -1,0 +1,64 @@
+"""`nonparametric-garch` as a null model: volatility answers news as it did in the history.
+
+Shocks are resampled residuals. Each path takes its own curve from a bootstrap of the fit, because
+thresholds from the point estimate alone let through far more than the budget.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from regimewatch.arrays import Floats
+from regimewatch.plugin import Sampler, Study
+from regimewatch_plugins.news.forecasters import Options
+from regimewatch_plugins.news.garch import NonparametricGarch, growth
+from regimewatch_plugins.news.recursion import cluster
+from regimewatch_plugins.news.units import Sample, obstacle
+from regimewatch_plugins.nulls.resampling import BlockBootstrap, Urn
+
+_CURVES = 200
+_MOST_PERSISTENT = 0.999
+_WARM_UP = 250
+
+
+@dataclass(frozen=True)
+class CurveSampler:
+    mean: float
+    deviation: float
+    residuals: Urn
+    candidates: Floats
+    """Rows of parameters."""
+    description: str
+
+    def draw(self, rng: np.random.Generator, paths: int, length: int) -> Floats:
+        values = self.residuals.draw(rng, paths, _WARM_UP + length)
+        cluster(values, rng.choice(self.candidates, paths))
+        return self.mean + self.deviation * values[:, _WARM_UP:]
+
+
+class GarchNull:
+    name = "nonparametric-garch"
+
+    def fit(self, study: Study) -> Sampler:
+        history = study.history
+        if cause := "levels are not returns" if study.kind == "level" else obstacle(history):
+            study.note(f"No news impact curve fits ({cause}), so the block bootstrap stands in.")
+            return BlockBootstrap().fit(study)
+        sample = Sample.of(history)
+        fitted = NonparametricGarch.fit(
+            sample.values, study.settings.options_of(self.name, Options).mu
+        )
+        residuals = fitted.residuals
+        shocks = (residuals - residuals.mean()) / residuals.std()
+        candidates = fitted.resampled(np.random.default_rng(study.settings.seed), _CURVES)
+        for parameters in candidates:
+            # Where c averages 1 or more, the variance has no level to return to.
+            parameters[:-1] *= min(_MOST_PERSISTENT / growth(parameters, shocks).mean(), 1)
+        persistence = growth(fitted.parameters, shocks).mean()
+        return CurveSampler(
+            sample.mean,
+            sample.deviation,
+            Urn.of(shocks),
+            candidates,
+            f"nonparametric GARCH with persistence {persistence:.3f} and resampled residuals",
+        )
