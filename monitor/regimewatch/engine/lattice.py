@@ -197,9 +197,11 @@ def _split_cells(cells: Floats, state: Floats) -> None:
     for j in range(int(state[SIZE]) - 1, -1, -1):
         index, mass, root = cells[INDEX, j], cells[MASS, j], cells[REF_ROOT, j]
         for half in range(2):
+            # The point mass at zero stays whole, in the cell just below zero.
+            share = float(half) if state[BOUNDED] and index < 0 else 0.5
             cells[INDEX, 2 * j + half] = 2 * index + half
-            cells[MASS, 2 * j + half] = mass / 2
-            cells[REF_ROOT, 2 * j + half] = root * math.sqrt(0.5)
+            cells[MASS, 2 * j + half] = mass * share
+            cells[REF_ROOT, 2 * j + half] = root * math.sqrt(share)
     state[SIZE] *= 2
     state[STRIDE] /= 2
 
@@ -243,6 +245,13 @@ def _insert(cells: Floats, state: Floats, slot: int, first: float, count: int) -
 
 
 @_inline
+def _zone(cell: float, zones: int) -> int:
+    """The zone of a bounded kernel's table that serves a cell; see `KernelTable`."""
+    near = zones // 2
+    return int(min(max(cell, 0.0) if cell < near else 2 * near - near * near / cell, zones - 1))
+
+
+@_inline
 def _spread(rows: Floats, state: Floats, position: float, added: Floats) -> tuple[float, int]:
     """Fill `added` with a tick's cumulative masses; give its first cell and number of cells."""
     zones, phases, width = rows.shape[0], rows.shape[1] - 1, rows.shape[2] - 1
@@ -252,7 +261,7 @@ def _spread(rows: Floats, state: Floats, position: float, added: Floats) -> tupl
         return -1.0, 1
     start = position - (width - 1) / 2
     first = np.floor(start)
-    zone = int(min(max(first + width // 2, 0), zones - 1))
+    zone = _zone(first + width // 2, zones) if zones > 1 else 0
     phase = min(int((start - first) * phases), phases - 1)
     upper_weight = weight * ((start - first) * phases - phase)
     lower, upper = rows[zone, phase, 1:], rows[zone, phase + 1, 1:]

@@ -15,7 +15,7 @@ _PROBABILITIES = np.array(PROBABILITIES)
 
 # A scorecard is a vector of running sums over PITs. A PIT's `side` is z - 1/2 and its `size` is
 # |z - 1/2|; each has a sum, a sum of squares and a sum of products with its predecessor.
-_COUNT, _LAST, _BREACHES, _SIDE, _SIZE, _HISTOGRAM = 0, 1, 2, 3, 6, 9
+_COUNT, _LAST, _BELOW, _ABOVE, _SIDE, _SIZE, _HISTOGRAM = 0, 1, 2, 3, 4, 7, 10
 _BINS = 20
 
 
@@ -25,11 +25,12 @@ def new_scorecard() -> Floats:
 
 @jit()
 def score(card: Floats, statistics: Floats, tail: float) -> None:
-    """Add ticks to a scorecard. A loss beyond the value at risk is a PIT below `tail`."""
+    """Add ticks to a scorecard. A breach of the value at risk is a PIT within `tail` of an end."""
     for t in range(statistics.shape[0]):
         pit = statistics[t, 0]
         side, last = pit - 0.5, card[_LAST]
-        card[_BREACHES] += pit < tail
+        card[_BELOW] += pit < tail
+        card[_ABOVE] += pit > 1 - tail
         card[_HISTOGRAM + min(int(pit * _BINS), _BINS - 1)] += 1
         card[_SIDE] += side
         card[_SIDE + 1] += side * side
@@ -49,23 +50,26 @@ class Risk(NamedTuple):
     shape: Floats
     fan: Floats
     scorecard: Floats
+    upper: bool = False
+    """Whether the risk lies in the upper tail, as it does for values bounded by zero."""
 
     @classmethod
     def of(cls, density: Density, scorecard: Floats, level: float, scale: float) -> "Risk":
         """`scale` turns what the density describes, which may be residuals, into values."""
-        shape = np.empty(6)
-        lattice.shape(density.cells, density.state, 1 - level, shape)
-        return cls(level, scale, shape, density.quantiles(_PROBABILITIES), scorecard.copy())
+        shape, upper = np.empty(6), density.table.bounded
+        lattice.shape(density.cells, density.state, level if upper else 1 - level, shape)
+        return cls(level, scale, shape, density.quantiles(_PROBABILITIES), scorecard.copy(), upper)
 
     def quantiles(self) -> dict[float, float]:
         return dict(zip(PROBABILITIES, (self.fan * self.scale).tolist(), strict=True))
 
     def figures(self) -> dict[str, float]:
-        """Value at risk and expected shortfall are losses, so positive for returns."""
+        """Value at risk and expected shortfall are losses for returns, and highs for levels."""
         quantile, below, mean, volatility, skewness, kurtosis = self.shape.tolist()
+        above = (mean - self.level * below) / (1 - self.level)
         return {
-            "value_at_risk": -quantile * self.scale,
-            "expected_shortfall": -below * self.scale,
+            "value_at_risk": (quantile if self.upper else -quantile) * self.scale,
+            "expected_shortfall": (above if self.upper else -below) * self.scale,
             "mean": mean * self.scale,
             "volatility": volatility * self.scale,
             "skewness": skewness,
@@ -75,7 +79,7 @@ class Risk(NamedTuple):
     def diagnostics(self) -> dict[str, float]:
         """Tests of the PITs since the calibration in force was adopted; empty under two PITs."""
         card = self.scorecard.tolist()
-        count, breaches = card[_COUNT], card[_BREACHES]
+        count, breaches = card[_COUNT], card[_ABOVE if self.upper else _BELOW]
         if count < 2:
             return {}
         side = _autocorrelation(count, *card[_SIDE : _SIDE + 3])

@@ -26,9 +26,10 @@ class KernelTable(NamedTuple):
     and p = y - (w - 1) / 2, the tick covers the cells from floor(p) on, and its phase is
     p - floor(p). `rows[zone, phase, k]` is its mass in the first k of those cells.
 
-    A symmetric kernel has one zone. A kernel that is `bounded` below by zero has one for each cell
-    near the boundary, starting at the cell of y = 0, and its last zone serves every cell beyond.
-    Rows need not end at one: the engine normalises the whole density.
+    A symmetric kernel has one zone. A kernel that is `bounded` below by zero changes shape with y,
+    and has 2m zones, which `bounded_rows` makes: one for each of the m cells nearest zero, and m
+    more in equal steps of 1/y, since that is how fast a gamma kernel settles. An exact zero is a
+    point mass. Rows need not end at one: the engine normalises the whole density.
     """
 
     rows: Floats
@@ -39,6 +40,21 @@ class KernelTable(NamedTuple):
     @property
     def width(self) -> int:
         return self.rows.shape[2] - 1
+
+    @staticmethod
+    def bounded_rows(pdf: Callable[[Floats, Floats], Floats], width: int) -> Floats:
+        """Rows from `pdf(y, tick)`: the density at a position y > 0 of a tick at position `tick`.
+
+        It must be negligible further than `width` / 2 from the tick.
+        """
+        far = np.floor(width**2 / (width - 0.5 - np.arange(width)))
+        first = np.concatenate([np.arange(width), far])[:, None, None, None] - width // 2
+        ticks = first + np.linspace(0, 1, PHASES + 1)[:, None, None] + (width - 1) / 2
+        nodes, weights = np.polynomial.legendre.leggauss(4)
+        y = first + np.arange(width)[:, None] + (nodes + 1) / 2
+        # A gamma kernel has no mass, or an infinite one, for a tick at zero itself.
+        masses = np.where(y > 0, pdf(np.abs(y), np.maximum(ticks, 1 / 64)), 0.0) @ (weights / 2)
+        return np.pad(masses.cumsum(axis=2), [(0, 0), (0, 0), (1, 0)])
 
 
 @dataclass(frozen=True)

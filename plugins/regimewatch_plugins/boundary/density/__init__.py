@@ -1,0 +1,1 @@
+"""The density of a sample, with a bandwidth from the data and confidence bands."""

@@ -1,0 +1,91 @@
+"""Confidence bands for the true density, not merely for its smoothed version.
+
+1. Bias. Twice the estimate at half the bias, less the estimate itself, has no leading bias. The
+   bands surround that, with its own larger variance (as in Calonico, Cattaneo and Farrell, 2018).
+2. Few values. Where few are near, an estimate is skewed like a Poisson count, and one of zero
+   does not mean certainty. So the limits are a count's likelihood-ratio limits, rescaled.
+3. All points at once. The critical value is the quantile of the largest standardised deviation
+   under the Gaussian multiplier bootstrap, in which one draw serves the whole curve.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import lambertw, ndtri
+
+from regimewatch.arrays import Floats
+from regimewatch_plugins.boundary.kernels.smoother import Sample, Smoother
+
+_DRAWS = 2000
+
+
+class Corrected(NamedTuple):
+    """The estimate without its leading bias, at each point."""
+
+    centre: Floats
+    square: Floats
+    """Σ w²L², where L is the corrected kernel."""
+    variance: Floats
+    quantum: Floats
+    """What one value nearby adds to the centre: Σw² ∫L²."""
+    largest: Floats
+    """For each bootstrap draw, the largest standardised deviation over the points."""
+
+    def limits(self, critical: float) -> tuple[Floats, Floats]:
+        count = self.square / self.quantum**2
+        fewest, most = poisson_limits(count, critical)
+        # The sample's size is fixed, which makes the variance less than a Poisson count's.
+        ratio = np.divide(self.variance, self.square, out=np.ones_like(count), where=count > 1e-9)
+        step, centre = self.quantum * np.sqrt(ratio), np.maximum(self.centre, 0)
+        return np.maximum(centre - step * (count - fewest), 0), centre + step * (most - count)
+
+
+def bands(smoother: Smoother, sample: Sample, at: Floats, level: float, seed: int) -> list[Floats]:
+    """The lower and upper limits at each point alone, and then at all of them together."""
+    corrected = _correct(smoother.for_bands(), sample, at, np.random.default_rng(seed))
+    pointwise = float(ndtri((1 + level) / 2))
+    uniform = max(float(np.quantile(corrected.largest, level)), pointwise)
+    return [*corrected.limits(pointwise), *corrected.limits(uniform)]
+
+
+def poisson_limits(count: Floats, critical: float) -> tuple[Floats, Floats]:
+    """The two means λ at which the deviance 2 (N ln(N/λ) - N + λ) is `critical` squared.
+
+    >>> [round(float(limit), 2) for limit in poisson_limits(np.array(10.0), 1.96)]
+    [5.01, 17.54]
+    """
+    half = critical**2 / 2
+    count = np.maximum(count, half / 600)  # Any less would underflow below.
+    z = -np.exp(-1 - half / count)
+    return -count * lambertw(z).real, -count * lambertw(z, -1).real
+
+
+def _correct(plain: Smoother, sample: Sample, at: Floats, rng: np.random.Generator) -> Corrected:
+    finer = plain.at_bandwidth(plain.bandwidth * 0.5 ** (1 / plain.order))
+
+    def kernel(points: Floats, values: Floats) -> Floats:
+        return 2 * finer.heights(points[:, None], values) - plain.heights(points[:, None], values)
+
+    values, weights, squares = plain.condense(sample)
+    total = squares.sum() / weights.sum()  # Zeros that were set aside count too.
+    runs = list(plain.runs(at, values))
+    first, last = runs[0][1].start, runs[-1][1].stop
+    # Values that reach no point move the curve only through the total, so one draw serves them.
+    spreads = np.sqrt(np.append(squares[first:last], max(total - squares[first:last].sum(), 0)))
+    draws = rng.standard_normal((len(spreads), _DRAWS), np.float32)
+    common = spreads.astype(np.float32) @ draws
+
+    centre, square, variance, quantum = np.empty((4, len(at)))
+    largest = np.zeros(_DRAWS)
+    for points, run in runs:
+        heights, grid = kernel(at[points], values[run]), plain.grid(at[points])
+        quantum[points] = total * kernel(at[points], grid.nodes) ** 2 @ grid.weights
+        centre[points] = mean = heights @ weights[run]
+        square[points] = heights**2 @ squares[run]
+        variance[points] = square[points] - 2 * mean * (heights @ squares[run]) + total * mean**2
+        deviation = np.sqrt(np.maximum(variance[points], 1e-12 * quantum[points] ** 2))
+        loadings = (heights * np.sqrt(squares[run]) / deviation[:, None]).astype(np.float32)
+        deviations = loadings @ draws[run.start - first : run.stop - first]
+        deviations -= np.outer(mean / deviation, common)
+        largest = np.maximum(largest, np.abs(deviations).max(axis=0))
+    return Corrected(centre, square, np.maximum(variance, 0), quantum, largest)

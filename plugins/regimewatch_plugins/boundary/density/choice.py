@@ -1,0 +1,101 @@
+"""Settling the kernel, its bandwidth and its c, and saying why."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from regimewatch import InputError
+from regimewatch.hooks.registry import Registry
+from regimewatch_plugins.boundary.density import near_zero, rules
+from regimewatch_plugins.boundary.kernels.adapters import smoother_of
+from regimewatch_plugins.boundary.kernels.catalogue import GAMMA, REFINED, SHRUNK
+from regimewatch_plugins.boundary.kernels.gamma import ShrunkGamma
+from regimewatch_plugins.boundary.kernels.smoother import Sample, Smoother
+
+_POLE = -2.0  # f'/f at mean one: twice as steep as the exponential law.
+
+
+@dataclass
+class Choice:
+    kernel: str
+    bandwidth: float
+    options: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def smoother(self, plugins: Registry) -> Smoother:
+        return smoother_of(plugins.kernels[self.kernel], self.bandwidth, self.options)
+
+
+def choose(
+    sample: Sample, kernel: str, bandwidth: float | str | None, c: float | None, plugins: Registry
+) -> Choice:
+    """Whatever is not given comes from the sample. `bandwidth` may name a rule."""
+    notes = []
+    if kernel == "auto" and sample.values[0] < 0:
+        kernel = "epanechnikov"
+        notes.append("Some values are negative, so the kernel is the symmetric epanechnikov.")
+    if c is not None and kernel not in (REFINED, SHRUNK):
+        raise InputError(f'c belongs to the kernels "{REFINED}" and "{SHRUNK}", not "{kernel}".')
+    pilot = plugins.kernels[GAMMA if kernel == "auto" else kernel]
+    if bounded := smoother_of(pilot).bounded:
+        sample = _positive_part(sample, pilot.name)
+    if bandwidth is None or isinstance(bandwidth, str):
+        name = bandwidth or (rules.CROSS_VALIDATION if bounded else rules.PLUG_IN)
+        found = plugins.density_rules[name].choose(sample.values[:, None], sample.weights, pilot)
+        bandwidth = float(found.values[0])
+        notes.append(f"The {name} rule gives a bandwidth of {bandwidth:.4g}.")
+    choice = Choice(kernel, bandwidth, {} if c is None else {"c": c}, notes)
+    if kernel in ("auto", REFINED):
+        _read_shape(choice, sample)
+    elif kernel == SHRUNK and c is None:
+        _cross_validate_c(choice, sample)
+    return choice
+
+
+def _positive_part(sample: Sample, kernel: str) -> Sample:
+    if negative := int((sample.values < 0).sum()):
+        raise InputError(
+            f'The kernel "{kernel}" is for values that cannot be negative, and {negative} of these '
+            f'are, down to {sample.values[0]:.4g}. Use a symmetric kernel, such as "epanechnikov".'
+        )
+    values, weights, _ = sample.positive()
+    if not len(values) or values[0] == values[-1]:
+        raise InputError("Apart from zeros the values are constant, so they have no density.")
+    return Sample.of(values, weights)
+
+
+def _read_shape(choice: Choice, sample: Sample) -> None:
+    """The pole check, where the kernel is still open, and then c."""
+    mean = sample.mean
+    unit, b = sample._replace(values=sample.values / mean), choice.bandwidth / mean
+    if choice.kernel == "auto":
+        slopes = near_zero.log_slopes(b * np.arange(3.0), unit, b)
+        found = "At mean one, f'/f at 0, b and 2b is {:.3g}, {:.3g} and {:.3g}".format(*slopes)
+        if slopes.mean() < _POLE:
+            choice.kernel = GAMMA
+            choice.notes.append(f"{found}: the mark of a pole, so the kernel is {GAMMA}.")
+            return
+        choice.kernel = REFINED
+        if unit.values[0] > 30 * b:
+            choice.options["c"] = 1.0
+            reason = "No value lies near zero"
+        elif slopes.mean() < 0:
+            # The paper's Table 6 has every c below one doing worse on a falling density.
+            choice.options["c"] = 1.0
+            reason = f"{found}: falling, but no pole"
+        else:
+            reason = f"{found}: no pole"
+        setting = " with c = 1, the modified gamma" if choice.options else ""
+        choice.notes.append(f"{reason}, so the kernel is {REFINED}{setting}.")
+    if "c" not in choice.options:
+        choice.options["c"] = c = near_zero.choose_c(unit, min(b, 0.49))
+        choice.notes.append(f"Its boundary and interior errors meet at c = {c:g}.")
+    choice.options["mean"] = mean
+
+
+def _cross_validate_c(choice: Choice, sample: Sample) -> None:
+    """The second refinement's c also rescales the interior, so the whole error must decide."""
+    candidates = np.linspace(0.7, 1, 16).round(2).tolist()
+    c = min(candidates, key=lambda c: rules.squared_error(ShrunkGamma(choice.bandwidth, c), sample))
+    choice.options["c"] = c
+    choice.notes.append(f"Cross-validation gives c = {c:g}.")

@@ -1,0 +1,145 @@
+"""`regimewatch.density`."""
+
+import math
+import warnings
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from regimewatch import InputError, RegimewatchWarning
+from regimewatch.arrays import Floats
+from regimewatch.hooks.registry import installed
+from regimewatch_plugins.boundary.density.bands import bands
+from regimewatch_plugins.boundary.density.choice import choose
+from regimewatch_plugins.boundary.kernels.smoother import Sample, Smoother
+
+COLUMNS = ["estimate", "lower", "upper", "uniform_lower", "uniform_upper"]
+
+_POINTS = 200
+_LARGEST = 1e100
+_FINEST = 1e-12  # Of a bandwidth, against the values. Floats could not tell finer cells apart.
+
+
+def density(
+    values: Any,
+    at: Any = None,
+    kernel: str = "auto",
+    bandwidth: float | str | None = None,
+    normalize: bool = True,
+    level: float | None = 0.95,
+    *,
+    weights: Any = None,
+    c: float | None = None,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """The kernel density of a sample, with confidence bands for the true density.
+
+    `at` holds the points; left out, 200 span the sample. `kernel` is any registered kernel, or
+    "auto" to choose one. `bandwidth` is a number or the name of a rule. `normalize` makes the
+    estimate integrate to one, which under a boundary kernel it otherwise need not. `level` is
+    that of the bands, which are NaN if it is None. `c` is the constant of a refined gamma kernel.
+
+    The result is indexed by point. Its `attrs` hold kernel, bandwidth, c, size, zero_mass (the
+    point mass at zero, which a boundary kernel's curve leaves out) and notes.
+
+    >>> density([-1, 0, 2], at=[0], kernel="triangular", bandwidth=2)["estimate"].tolist()
+    [0.25]
+    """
+    whole, plugins = _sample(values, weights), installed()
+    _check_arguments(whole, bandwidth, level)
+    choice = choose(whole, kernel, bandwidth, c, plugins)
+    smoother = choice.smoother(plugins)
+    sample = whole.positive() if smoother.bounded else whole
+    points = _span(sample, smoother) if at is None else _points(at)
+
+    table = np.zeros((len(COLUMNS), len(points)))
+    inside = (points >= 0) | (not smoother.bounded)
+    estimate = smoother.estimate(points[inside], sample)
+    if normalize:
+        estimate = np.maximum(estimate, 0) * (sample.weights.sum() / smoother.mass(sample))
+    table[0, inside] = estimate
+    if level is None:
+        table[1:] = np.nan
+    elif inside.any():
+        limits = np.array(bands(smoother, sample, points[inside], level, seed))
+        table[1::2, inside] = np.minimum(limits[0::2], estimate)
+        table[2::2, inside] = np.maximum(limits[1::2], estimate)
+
+    result = pd.DataFrame(table.T, pd.Index(points, name="x"), COLUMNS)
+    result.attrs = {
+        "kernel": choice.kernel,
+        "bandwidth": choice.bandwidth,
+        "c": choice.options.get("c"),
+        "size": whole.size,
+        "zero_mass": float(whole.weights[whole.values == 0].sum()) * smoother.bounded,
+        "notes": choice.notes,
+    }
+    return result
+
+
+def _numbers(given: Any, name: str) -> Floats:
+    try:
+        numbers = np.atleast_1d(np.asarray(given, dtype=np.float64).squeeze())
+    except (TypeError, ValueError) as error:
+        raise InputError(f"`{name}` must hold numbers: {error}.") from None
+    if numbers.ndim != 1:
+        raise InputError(f"`{name}` must be one column, not of shape {numbers.shape}.")
+    if huge := int((np.abs(numbers) > _LARGEST).sum()):
+        raise InputError(f"{huge} of the numbers in `{name}` are infinite or huge. Remove them.")
+    return numbers
+
+
+def _points(at: Any) -> Floats:
+    points = _numbers(at, "at")
+    if np.isnan(points).any():
+        raise InputError("`at` has missing points. Remove them.")
+    return points
+
+
+def _sample(given: Any, given_weights: Any) -> Sample:
+    values, weights = _numbers(given, "values"), None
+    kept = present = ~np.isnan(values)
+    if given_weights is not None:
+        weights = _numbers(given_weights, "weights")
+        if len(weights) != len(values):
+            raise InputError(f"There are {len(weights)} weights for {len(values)} values.")
+        if not (weights[present] >= 0).all() or (present.any() and not weights[present].any()):
+            raise InputError("Weights cannot be negative or missing, or all be zero.")
+        kept = present & (weights > 1e-100 * weights[present].max(initial=0))
+        weights = weights[kept]
+    if not kept.any():
+        raise InputError("The sample is empty: a density needs at least two different values.")
+    if missing := int((~present).sum()):
+        warnings.warn(f"Left out {missing} missing values.", RegimewatchWarning, stacklevel=3)
+    sample = Sample.of(values[kept], weights)
+    if sample.values[0] == sample.values[-1]:
+        raise InputError(
+            f"The values are constant at {sample.values[0]:g}, so they have no density. "
+            "It takes at least two different ones."
+        )
+    return sample
+
+
+def _check_arguments(sample: Sample, bandwidth: object, level: object) -> None:
+    if level is not None and not (isinstance(level, Real) and 0 < float(level) < 1):
+        raise InputError(f"The level lies between 0 and 1, such as 0.95, and cannot be {level!r}.")
+    if bandwidth is None or isinstance(bandwidth, str):
+        return
+    if not (isinstance(bandwidth, Real) and 0 < float(bandwidth) < math.inf):
+        raise InputError(f"The bandwidth is a positive number or a rule's name, not {bandwidth!r}.")
+    if not _FINEST < float(bandwidth) / (sample.weights @ np.abs(sample.values)) < 1 / _FINEST:
+        raise InputError(f"A bandwidth of {bandwidth} is out of all proportion to the values.")
+
+
+def _span(sample: Sample, smoother: Smoother) -> Floats:
+    """Points over all but the furthest values, which would squeeze the rest into a corner."""
+    low, first, third, high = sample.quantiles(0.002, 0.25, 0.75, 0.998)
+    if third > first:
+        low, high = max(low, first - 8 * (third - first)), min(high, third + 8 * (third - first))
+    low, high = smoother.place(np.array([low, high])) + np.array([-2, 2])
+    if smoother.bounded and low < high / 3:
+        # Zero itself is left out, since the density may be infinite there.
+        return np.linspace(0, smoother.value(high), _POINTS + 1)[1:]
+    return np.linspace(smoother.value(low), smoother.value(high), _POINTS)

@@ -1,0 +1,137 @@
+"""Rules that choose the bandwidth of a density."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import optimize, signal, special
+
+from regimewatch.arrays import Floats
+from regimewatch.plugin import BandwidthRule, Bandwidths, Kernel
+from regimewatch_plugins.boundary.kernels.adapters import Symmetric, smoother_of
+from regimewatch_plugins.boundary.kernels.smoother import Sample, Smoother
+
+CROSS_VALIDATION, PLUG_IN = "cross-validation", "plug-in"
+
+_WIDTHS = np.geomspace(1 / 40, 3, 15)  # The search, in multiples of the reference rule's width.
+_BINS = 2**14
+
+
+def reference_bandwidth(smoother: Smoother, sample: Sample) -> float:
+    """The bandwidth that would be best if the values were Gaussian in the kernel's own places."""
+    places = sample._replace(values=smoother.place(sample.values))
+    return _widened(smoother, _gaussian_width(smoother) * 1.06 * _scale(places) * sample.size**-0.2)
+
+
+def plug_in_bandwidth(smoother: Smoother, sample: Sample) -> float:
+    """Sheather and Jones's (1991) bandwidth, which solves its equation for ∫f''², in places."""
+    places = sample._replace(values=smoother.place(sample.values))
+    scale, size = _scale(places), sample.size
+    roughness = _roughness(places, scale)
+    ratio = roughness(2, 1.24 * scale * size ** (-1 / 7)) / roughness(
+        3, 1.23 * scale * size ** (-1 / 9)
+    )
+
+    def excess(width: float) -> float:
+        pilot = 1.357 * ratio ** (1 / 7) * width ** (5 / 7)
+        return (2 * math.sqrt(math.pi) * size * roughness(2, pilot)) ** -0.2 - width
+
+    width = 2 * scale * size**-0.2
+    for _ in range(12):  # Down from above, since ties give the equation spurious small roots.
+        if excess(width / 1.5) > 0 > excess(width):
+            width = optimize.brentq(excess, width / 1.5, width, rtol=1e-10, xtol=1e-300)
+            break
+        width /= 1.5
+    return _widened(smoother, _gaussian_width(smoother) * width)
+
+
+def cross_validated_bandwidth(smoother: Smoother, sample: Sample) -> float:
+    """The bandwidth with the least `squared_error`: a grid, and a parabola through its best."""
+    reference = smoother.at_bandwidth(reference_bandwidth(smoother, sample))
+    bandwidths = [_widened(reference, width) for width in _WIDTHS]
+    sample = reference.at_bandwidth(bandwidths[0]).condense(_untied(sample))
+    scores = [squared_error(smoother.at_bandwidth(bandwidth), sample) for bandwidth in bandwidths]
+    best = int(np.argmin(scores))
+    if best in (0, len(scores) - 1):
+        return bandwidths[best]
+    left, middle, right = scores[best - 1 : best + 2]
+    steps = (left - right) / (2 * (left - 2 * middle + right))
+    return bandwidths[best] * (bandwidths[1] / bandwidths[0]) ** steps
+
+
+def squared_error(smoother: Smoother, sample: Sample) -> float:
+    """∫f² - 2 Σ w_i f_(-i)(X_i): the integrated squared error less a constant, all but unbiased.
+
+    Close values are pooled first, so its cost is linear in their number.
+    """
+    pooled = smoother.condense(sample)
+    grid = smoother.grid(pooled.values)
+    estimate = smoother.estimate(grid.nodes, pooled)
+    fitted = pooled.weights @ smoother.estimate(pooled.values, pooled)
+    own = pooled.squares @ smoother.heights(pooled.values, pooled.values)
+    return float(grid.weights @ estimate**2 - 2 * (fitted - own) / (1 - pooled.squares.sum()))
+
+
+def _untied(sample: Sample) -> Sample:
+    """Equal values scattered over their rounding interval, or cross-validation would choose a
+    bandwidth of zero."""
+    distinct, which, counts = np.unique(sample.values, return_inverse=True, return_counts=True)
+    if len(distinct) in (1, len(sample.values)):
+        return sample
+    gaps = np.diff(distinct)
+    room = np.minimum(np.append(gaps, np.inf), np.insert(gaps, 0, np.inf)) * (counts > 1)
+    values = sample.values + room[which] * np.random.default_rng(0).uniform(-0.5, 0.5, len(which))
+    return Sample.of(np.abs(values) if distinct[0] >= 0 else values, sample.weights)
+
+
+def _scale(sample: Sample) -> float:
+    lower, upper = sample.quantiles(0.25, 0.75)
+    return min(sample.deviation, (upper - lower) / 1.349 or math.inf)
+
+
+def _widened(smoother: Smoother, factor: float) -> float:
+    """The bandwidth at which the kernel is this many times as wide."""
+    return smoother.bandwidth * factor ** (2 / smoother.order)
+
+
+def _gaussian_width(smoother: Smoother) -> float:
+    """The kernel's deviation, where it smooths as much as a Gaussian of deviation one."""
+    if not isinstance(smoother, Symmetric):
+        return 1.0
+    kernel = smoother.kernel
+    return (2 * kernel.roughness * math.sqrt(math.pi * kernel.variance)) ** 0.2
+
+
+def _roughness(sample: Sample, scale: float) -> Callable[[int, float], float]:
+    """Estimates the integral of a squared derivative of f, at the width of a Gaussian pilot."""
+    (median,) = sample.quantiles(0.5)
+    masses, edges = np.histogram(
+        sample.values - median, _BINS, (-25 * scale, 25 * scale), weights=sample.weights
+    )
+    pairs = signal.fftconvolve(masses, masses[::-1])[_BINS - 1 :]
+    pairs[1:] *= 2
+    step = edges[1] - edges[0]
+
+    def roughness(derivative: int, width: float) -> float:
+        u = np.arange(min(int(8 * width / step) + 1, _BINS)) * step / width
+        kernel = special.eval_hermitenorm(2 * derivative, u) * np.exp(-u * u / 2)
+        total = abs(pairs[: len(u)] @ kernel) / math.sqrt(2 * math.pi)
+        return float(total / width ** (2 * derivative + 1))
+
+    return roughness
+
+
+def _rule(name: str, bandwidth: Callable[[Smoother, Sample], float]) -> BandwidthRule:
+    def choose(x: Floats, y: Floats, kernel: Kernel) -> Bandwidths:
+        sample = Sample.of(np.ravel(x), y)
+        smoother = smoother_of(kernel, sample.deviation).for_selection()
+        return Bandwidths(np.array([bandwidth(smoother, sample)]), {})
+
+    return BandwidthRule(name, choose)
+
+
+RULES = [
+    _rule(CROSS_VALIDATION, cross_validated_bandwidth),
+    _rule(PLUG_IN, plug_in_bandwidth),
+    _rule("normal-reference", reference_bandwidth),
+]

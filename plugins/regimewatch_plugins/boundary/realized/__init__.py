@@ -1,0 +1,1 @@
+"""From raw trades to realized variances and interval volumes."""
