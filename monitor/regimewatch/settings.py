@@ -64,7 +64,8 @@ class StreamSettings(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=Tr
         Count, about("Number of streams that share the budget, so that it covers them together.")
     ] = 1
     paths: Annotated[
-        Annotated[int, Meta(ge=10, le=10**6)], about("Simulated paths behind each threshold.")
+        Annotated[int, Meta(ge=10, le=10**6)],
+        about("Simulated paths behind the bands. A budget above 1% needs, and takes, fewer."),
     ] = 10_000
     seed: Annotated[
         Annotated[int, Meta(ge=0, le=2**63 - 1)], about("Seed of the simulations and tie-breaks.")

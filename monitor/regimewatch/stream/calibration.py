@@ -58,6 +58,8 @@ class Calibration(msgspec.Struct, kw_only=True):
     distance stands for all beyond it."""
     results: dict[str, Any] = {}
     """What other jobs found, by job."""
+    failed: list[str] = []
+    """Jobs that failed and were left out."""
     notes: list[str] = []
 
     version: int = 0

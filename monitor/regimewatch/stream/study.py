@@ -1,6 +1,5 @@
 """Making a calibration: the material that jobs, selectors, null models and detectors work on."""
 
-import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -13,7 +12,7 @@ from regimewatch.arrays import Floats
 from regimewatch.engine.density import Density, memory
 from regimewatch.engine.simulation import Paths, Simulation
 from regimewatch.engine.table import RESOLUTION, KernelTable
-from regimewatch.errors import InputError
+from regimewatch.errors import InputError, RegimewatchError
 from regimewatch.hooks.parts import Sampler
 from regimewatch.hooks.registry import Registry
 from regimewatch.settings import Kind, StreamSettings
@@ -22,6 +21,10 @@ from regimewatch.stream.recent import KEPT
 from regimewatch.stream.ticks import Read, Ticks, spread
 from regimewatch.times import parse_duration
 
+LAST_ESSENTIAL = 30
+"""Jobs of a higher order add findings that a stream can be watched without."""
+
+_RESOLVED, _FEWEST_PATHS = 0.01, 1000
 _LONGEST_BURN_IN = 20_000
 _AFFORDABLE = 2_000  # Ticks a path, on a lattice of ordinary size, before paths are thinned.
 
@@ -103,12 +106,30 @@ class Study:
         """Ticks that the density remembers, roughly."""
         return round(min(memory(self.calibration.discount), self.depth))
 
-    def run(self, last_order: float = math.inf) -> Calibration:
-        """Run the registered jobs, up to and including those of `last_order`."""
+    @property
+    def burn_in(self) -> int:
+        """Ticks that a simulated path takes before its reference."""
+        return min(self.depth, 7 * self.memory, _LONGEST_BURN_IN)
+
+    def run(self) -> Calibration:
+        """Run the registered jobs.
+
+        One that fails spoils the calibration, unless the stream needs it more than it needs that
+        job: a recalibration can wait, while a stream with no thresholds is blind.
+        """
         self.calibration.horizon = self._horizon()
         for job in sorted(self.plugins.jobs, key=lambda job: (job.order, job.name)):
-            if job.order <= last_order:
+            try:
                 job.run(self)
+            except Exception as error:
+                cause = str(error) if isinstance(error, RegimewatchError) else repr(error)
+                if job.order > LAST_ESSENTIAL and self.calibration.reason != "recalibrate":
+                    self.calibration.failed.append(job.name)
+                    self.note(f'The job "{job.name}" failed and was left out: {cause}')
+                elif isinstance(error, RegimewatchError):
+                    raise
+                else:
+                    raise RegimewatchError(f'The job "{job.name}" failed: {cause}') from error
         self.calibration.scale = spread(self.history[-KEPT:])
         return self.calibration
 
@@ -121,21 +142,28 @@ class Study:
         return kernel_table(self.calibration, self.plugins, resolution)
 
     def simulate(
-        self, task: str, sampler: Sampler, length: int, summarise: Callable[[Paths], Paths]
+        self,
+        task: str,
+        sampler: Sampler,
+        length: int,
+        summarise: Callable[[Paths], Paths],
+        chance: float = _RESOLVED,
     ) -> Paths:
         """Divergences over `length` ticks after a reference, on paths from `sampler`.
 
         `summarise` shrinks each chunk of paths as it is made, and must pickle. The first axis of
-        the result is the path.
+        the result is the path. `chance` is that of exceeding the quantile that is wanted: a 5% tail
+        is found as precisely as a 1% tail with a fifth of the paths.
         """
         # Half the live resolution moves a threshold by about 0.1%, and doubles the speed.
         cells = self._cells(table := self.table(RESOLUTION // 2))
         if cells > 1500:
             cells = self._cells(table := self.table(RESOLUTION // 4))
-        burn_in = min(self.depth, 7 * self.memory, _LONGEST_BURN_IN)
+        burn_in = self.burn_in
         share = _AFFORDABLE / ((burn_in + length) * max(cells / 400, 1))
-        paths = asked = self.settings.paths
-        if share < 1 and (thinned := max(round(asked * max(share, 0.1)), 1000)) < asked:
+        asked = self.settings.paths
+        paths = min(max(round(asked * _RESOLVED / chance), _FEWEST_PATHS), asked)
+        if (thinned := max(round(asked * max(share, 0.1)), _FEWEST_PATHS)) < paths:
             paths = thinned
             self.note(f"Paths for {task} are long or costly, so {paths} were simulated.")
         discount, seed = self.calibration.discount, self.settings.seed

@@ -46,7 +46,8 @@ class Budgeted:
         sampler = study.plugins.nulls[self.null(study)].fit(study)
         horizon, names = study.calibration.horizon, study.settings.statistics
         windows = _windows(min(horizon, _LONGEST_WINDOW), study.memory)
-        maxima = study.simulate(f"{self.name} thresholds", sampler, windows.ends[-1], windows)
+        task = f"{self.name} thresholds"
+        maxima = study.simulate(task, sampler, windows.ends[-1], windows, study.budget)
         maxima = maxima[..., [DIVERGENCES.index(name) for name in names]]
         *stages, quarter, last = maxima.astype(np.float64).transpose(1, 0, 2)
         alert = [joint_thresholds(stage, study.budget) for stage in stages]
@@ -67,7 +68,7 @@ class Budgeted:
             ends=ends,
             release=np.minimum(release, limits[-1]).tolist(),
             hold=min(study.memory, 100),
-            method=sampler.description,
+            method=f"{len(maxima):,} paths of {sampler.description}",
         )
 
     def start(self, thresholds: Thresholds, settings: StreamSettings, past: Floats) -> Crossing:

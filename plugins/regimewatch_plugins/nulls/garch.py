@@ -4,12 +4,17 @@ The model is GJR-GARCH(1,1), which holds plain GARCH as the case γ = 0:
 
     x_t = m + σ_t z_t,    σ²_t = ω + (α + γ 1[x_(t-1) < m]) (x_(t-1) - m)² + β σ²_(t-1)
 
-The z are resampled residuals. Each path draws its own α, γ and β from their sampling distribution,
-because thresholds from the point estimate alone let through about twice the budget.
+The z are resampled residuals. Each path draws its own parameters from their posterior, because
+thresholds from the point estimate alone let through about twice the budget.
+
+The persistence is p = α + γ E[z²; z < 0] + β, and the long-run variance is v = ω / (1 - p). The
+prior is flat in log(1 - p), since a short history understates persistence, and log-normal in v
+around the history's variance. Left free, fits to equity indices go explosive and explain any crash.
 """
 
 import warnings
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,12 +25,22 @@ from regimewatch_plugins.nulls.resampling import BlockBootstrap, Urn
 
 _FEWEST_TICKS = 100
 _MOST_PERSISTENT = 0.999
+_VARIANCE_ERROR = 6.0  # Over √n, about the error of the log variance of n clustered returns.
 _WARM_UP = 250
 _BAD_PRINT = 30  # Spreads from the median. The crash of 1987 was about 25.
 
 
 class FitError(Exception):
     pass
+
+
+class Evidence(NamedTuple):
+    values: Floats
+    """Of zero mean and unit variance."""
+    freedom: float
+    """Of the Student t law in the likelihood."""
+    downside: float
+    """E[z²; z < 0], which is more than a half where residuals are skewed to the left."""
 
 
 @dataclass(frozen=True)
@@ -72,40 +87,39 @@ def _fit(history: Floats, rng: np.random.Generator) -> GarchSampler:
     residuals = standard / fit.conditional_volatility
     if not np.isfinite(residuals).all():
         raise FitError("the likelihood is not finite")
+    residuals /= residuals.std()
     estimate = fit.params.to_numpy()
-    candidates = _posterior(standard, estimate[:4], float(estimate[4]), rng)
-    _, alpha, gamma, beta = estimate[:4]
+    downside = float(np.mean(np.minimum(residuals, 0) ** 2))
+    candidates = _posterior(Evidence(standard, float(estimate[4]), downside), estimate[:4], rng)
+    _, alpha, gamma, beta = candidates.mean(axis=0)
     return GarchSampler(
         float(values.mean()),
         float(values.std()),
-        Urn.of(residuals / residuals.std()),
+        Urn.of(residuals),
         candidates,
         f"GJR-GARCH with α = {alpha:.3f}, γ = {gamma:.3f}, β = {beta:.3f} and resampled residuals",
     )
 
 
-def _posterior(
-    values: Floats, estimate: Floats, freedom: float, rng: np.random.Generator
-) -> Floats:
+def _posterior(evidence: Evidence, estimate: Floats, rng: np.random.Generator) -> Floats:
     """Metropolis draws around the estimate. The step's shape is learnt in the first rounds."""
-    point = estimate.copy()
-    point[0] = max(point[0], 1e-4)
-    point[1:] *= min(0.995 / max(point[1] + point[2] / 2 + point[3], 1e-9), 1)
-    point[1] += 1e-4
-    point[3] += 1e-4
+    weights = np.array([0, 1, evidence.downside, 1])
+    point = estimate * min(0.99 / max(estimate @ weights, 1e-9), 1) + [0, 1e-4, 0, 1e-4]
+    point[0] = 1 - point @ weights
     step = np.diag([0.003, 0.01, 0.01, 0.01])
     chain = point[None]
     for draws in (200, 300, 1500):
         moves = rng.standard_normal((draws, 4)) @ step.T
-        chain = _metropolis(values, chain[-1], freedom, moves, -rng.exponential(size=draws))
+        chain = _metropolis(evidence, chain[-1], moves, -rng.exponential(size=draws))
         step = np.linalg.cholesky(np.cov(chain.T) + 1e-7 * np.eye(4))
     return chain
 
 
 @jit(fastmath=True)
-def _log_likelihood(values: Floats, parameters: Floats, freedom: float) -> float:
-    omega, alpha, gamma, beta = parameters
-    if min(omega, alpha, alpha + gamma, beta) <= 0 or alpha + gamma / 2 + beta > _MOST_PERSISTENT:
+def _log_posterior(evidence: Evidence, parameters: Floats) -> float:
+    (values, freedom, downside), (omega, alpha, gamma, beta) = evidence, parameters
+    persistence = alpha + gamma * downside + beta
+    if min(omega, alpha, alpha + gamma, beta) <= 0 or persistence > _MOST_PERSISTENT:
         return -1e300
     variance, total, variances, misfits = 1.0, 0.0, 1.0, 1.0
     for t, x in enumerate(values):
@@ -115,18 +129,17 @@ def _log_likelihood(values: Floats, parameters: Floats, freedom: float) -> float
         if t % 16 == 15 or t == len(values) - 1:  # One logarithm serves a product of 16 terms.
             total -= np.log(variances) + (freedom + 1) * np.log(misfits)
             variances = misfits = 1.0
-    return total / 2
+    total -= len(values) * (np.log(omega / (1 - persistence)) / _VARIANCE_ERROR) ** 2
+    return total / 2 - np.log(omega * (1 - persistence))
 
 
 @jit()
-def _metropolis(
-    values: Floats, start: Floats, freedom: float, moves: Floats, slack: Floats
-) -> Floats:
+def _metropolis(evidence: Evidence, start: Floats, moves: Floats, slack: Floats) -> Floats:
     chain, point = np.empty_like(moves), start
-    height = _log_likelihood(values, point, freedom)
+    height = _log_posterior(evidence, point)
     for k in range(len(moves)):
         proposal = point + moves[k]
-        proposed = _log_likelihood(values, proposal, freedom)
+        proposed = _log_posterior(evidence, proposal)
         if proposed > max(height + slack[k], -1e299):
             point, height = proposal, proposed
         chain[k] = point

@@ -9,6 +9,8 @@ import numpy as np
 from regimewatch.arrays import Floats, Integers
 from regimewatch.plugin import Study
 
+_TAIL = 4.0  # The index of the tails of returns is about this, or a little lower.
+
 
 @dataclass(frozen=True)
 class Urn:
@@ -16,7 +18,7 @@ class Urn:
 
     A third of all 252-tick futures hold a tick above the largest of 500 past ones, and resampling
     alone would call each of those a change. So a draw of the largest value is replaced by one from
-    an exponential tail above it, whose mean is the mean excess of the top few; likewise below.
+    a Pareto tail above it, whose scale is the mean excess of the top few; likewise below.
     """
 
     values: Floats
@@ -40,7 +42,7 @@ class Urn:
             (self.values.argmin(), self.values.argmax()), self.reach, strict=True
         ):
             hits = np.flatnonzero(places == extreme)
-            beyond = self.values[extreme] + reach * rng.exponential(size=len(hits))
+            beyond = self.values[extreme] + reach * _TAIL * rng.pareto(_TAIL, len(hits))
             drawn.flat[hits] = np.maximum(beyond, self.floor)
         return drawn
 

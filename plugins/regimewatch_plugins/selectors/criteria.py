@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from regimewatch.arrays import Floats
+from regimewatch.engine.discrepancy import discrepancy
 from regimewatch.plugin import SymmetricKernel
 from regimewatch.stream.ticks import spread
-from regimewatch_plugins.selectors.discrepancy import discrepancy
 from regimewatch_plugins.selectors.forecasts import Forecasts
 
 _CONTAMINATION = 1e-3

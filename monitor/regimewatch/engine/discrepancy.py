@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from regimewatch.arrays import Floats
-from regimewatch.plugin import jit
+from regimewatch.compiled import jit
 
 SHORTEST_RUN = 22  # ν: a month of daily returns.
 
