@@ -21,14 +21,12 @@ class GuardedDetectors(Catalogue[Detector]):
 
     def __init__(self, plugins: Registry, failures: Counter[str]) -> None:
         super().__init__(plugins, "detectors", "detector")
-        self._failures = failures
-        self._guarded: dict[str, Detector] = {}
-
-    def __getitem__(self, name: str) -> Detector:
-        detector = super().__getitem__(name)
-        if self.providers[name].partition(".")[0] == "regimewatch_plugins":
-            return detector  # The guard copies the state at every block, which ours can spare.
-        return self._guarded.setdefault(name, _Detector(detector, self._failures))
+        self._parts = {detector.name: detector for detector in plugins.detectors}
+        self.providers = plugins.detectors.providers
+        # The guard copies the state at every block, a cost that the built-ins are spared.
+        for name, provider in self.providers.items():
+            if provider.partition(".")[0] != "regimewatch_plugins":
+                self._parts[name] = _Detector(self._parts[name], failures)
 
 
 class _Detector:

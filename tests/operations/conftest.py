@@ -1,0 +1,11 @@
+from contextlib import closing
+
+import pytest
+
+from tests.operations.servers import Receiver
+
+
+@pytest.fixture
+def receiver():
+    with closing(Receiver()) as server:
+        yield server

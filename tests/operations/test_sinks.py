@@ -1,0 +1,181 @@
+"""The webhook, and the outbox that feeds every sink."""
+
+import base64
+import re
+import threading
+import time
+from collections import Counter
+from contextlib import closing
+
+import pytest
+
+import regimewatch
+from regimewatch import InputError
+from regimewatch.config import parse_config
+from regimewatch.daemon.outbox import Couriers
+from regimewatch.daemon.service import check
+from regimewatch.local_daemon import free_port
+from regimewatch_storage.store import Changes, Store
+from tests.operations.markets import RECOVERED, SETTINGS, send
+from tests.operations.servers import ROOT, eventually
+
+SECRET = "whsec_" + base64.b64encode(b"made up for these tests alone").decode()
+NOTICE = {"event": "open", "symbol": "SPX", "detector": "warning", "severity": "warning"}
+NOTICE |= {"tick": 7, "start": "2020-03-02T00:00:00Z"}
+
+
+@pytest.fixture(autouse=True)
+def _secret(monkeypatch):
+    monkeypatch.setenv("HOOK_SECRET", SECRET)
+
+
+@pytest.fixture
+def webhook(plugins):
+    def open_(**options):
+        table = {"type": "webhook", "secret": "env:HOOK_SECRET", **options}
+        return check(parse_config({"sinks": {"desk": table}}, "test"), plugins)["desk"]
+
+    return open_
+
+
+@pytest.fixture(scope="module")
+def is_genuine():
+    """The receiver's check, as the manual prints it."""
+    (code,) = re.findall(r"```python\n(.*?def is_genuine.*?)```", _manual(), re.DOTALL)
+    names = {}
+    exec(code, names)
+    return names["is_genuine"]
+
+
+def _manual():
+    return (ROOT / "docs/operations.md").read_text().partition("## Webhook")[2]
+
+
+def test_the_manuals_check_takes_a_notice_and_no_altered_or_old_one(
+    webhook, receiver, is_genuine, monkeypatch
+):
+    webhook(url=f"http://{receiver.address}/hook")(NOTICE)
+    (request,) = receiver.requests
+    assert request.json.items() >= NOTICE.items()
+    assert is_genuine(request.headers, request.body, SECRET)
+    assert not is_genuine(request.headers, request.body.replace(b"SPX", b"DAX"), SECRET)
+    assert not is_genuine(request.headers, request.body, "another secret")
+    assert not is_genuine({}, request.body, SECRET)
+    later = time.time() + 600
+    monkeypatch.setattr(time, "time", lambda: later)
+    assert not is_genuine(request.headers, request.body, SECRET)
+
+
+def test_a_repeated_notice_keeps_its_id_and_a_close_names_its_episode(webhook, receiver):
+    for notice in (NOTICE, NOTICE, NOTICE | {"event": "close"}, NOTICE | {"tick": 8}):
+        webhook(url=f"http://{receiver.address}")(notice)
+    first, again, close, other = (request.json for request in receiver.requests)
+    assert first["id"] == again["id"] == receiver.requests[0].headers["webhook-id"]
+    assert len({first["id"], close["id"], other["id"]}) == 3
+    assert first["episode"] == close["episode"] != other["episode"]
+
+
+def test_only_the_chosen_severities_are_sent(webhook, receiver):
+    sink = webhook(url=f"http://{receiver.address}", severities=["critical"])
+    sink(NOTICE)
+    sink(NOTICE | {"severity": "critical"})
+    assert [request.json["severity"] for request in receiver.requests] == ["critical"]
+
+
+@pytest.mark.parametrize("trouble", [302, 401, 500, "hangs", "refuses"])
+def test_all_but_success_is_a_failure_that_shows_no_credentials(webhook, receiver, trouble):
+    address = f"127.0.0.1:{free_port()}" if trouble == "refuses" else receiver.address
+    if trouble == "hangs":
+        receiver.answering.clear()
+    receiver.status = trouble
+    url = f"http://desk:pass%40word@{address}/token?key=token"
+    with pytest.raises(ConnectionError) as failure:
+        webhook(url=url, timeout=0.2 if trouble == "hangs" else 60)(NOTICE)
+    assert address in str(failure.value)
+    assert not re.search("desk|word|token", str(failure.value))
+    if isinstance(trouble, int):
+        (request,) = receiver.requests
+        assert request.path == "/token?key=token"
+        assert request.headers["authorization"] == "Basic ZGVzazpwYXNzQHdvcmQ="
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"url": None}, "url must be"),
+        ({"url": "ftp://me:hunter2@127.0.0.1"}, "url must be"),
+        ({"url": "http://me:hunter2/x@127.0.0.1"}, "url must be"),
+        ({"url": "http://127.0.0.1/hunter2 x"}, "url must be"),
+        ({"url": "env:NOT_SET_ANYWHERE"}, "NOT_SET_ANYWHERE holds nothing"),
+        ({"secret": "hunter2"}, "say where it is kept"),
+        ({"secret": ["hunter2"]}, "say where it is kept"),
+        ({"severities": ["grave"]}, "severities cannot be"),
+        ({"timeuot": 1}, 'Did you mean "timeout"'),
+        ({"type": "webhok"}, 'Did you mean "webhook"'),
+    ],
+)
+def test_a_bad_table_is_refused_without_repeating_a_secret(webhook, options, cause):
+    with pytest.raises(InputError, match=rf"^\[sinks.desk\]: .*{cause}") as refusal:
+        webhook(**{"url": "http://127.0.0.1:1"} | options)
+    assert "hunter2" not in str(refusal.value)
+
+
+def test_a_sink_that_hangs_or_fails_holds_up_no_other_and_loses_nothing(tmp_path, caplog):
+    got = {"steady": [], "flaky": [], "stuck": []}
+    released, refusals, failures = threading.Event(), [RuntimeError(), SystemExit()], Counter()
+
+    def flaky(notice):
+        if notice["number"] == 120 and refusals:
+            raise refusals.pop()
+        got["flaky"].append(notice)
+
+    def stuck(notice):
+        released.wait()
+        got["stuck"].append(notice)
+
+    notices = [{"number": number} for number in range(250)]
+    with closing(Store(f"sqlite:///{tmp_path}/store.db", create=True)) as store:
+        store.commit(Changes(outbox=[{"sink": s, "notice": n} for n in notices for s in got]))
+        sinks = {"steady": got["steady"].append, "flaky": flaky, "stuck": stuck}
+        with closing(Couriers(sinks, store, failures)) as couriers:
+            couriers.start()
+            eventually(lambda: got["steady"] == got["flaky"] == notices, "two sinks were done")
+            assert couriers["stuck"].delay > 0
+            released.set()
+            eventually(lambda: not any(store.notices(sink, 1) for sink in got), "all was sent")
+    assert got["stuck"] == notices
+    assert couriers["stuck"].delay == 0
+    assert failures == {"sink:flaky": 2}
+    assert re.findall(r"tries again in (\S+) s", caplog.text) == ["0.5", "1"]
+
+
+def test_notices_outlive_a_failing_receiver_and_a_kill(start_daemon, receiver, is_genuine):
+    receiver.status = 503
+    hook = {"url": f"http://desk:hunter2@{receiver.address}/token", "secret": "env:HOOK_SECRET"}
+    daemon = start_daemon(defaults=SETTINGS, **{"sinks.webhook": hook})
+    send(daemon, SPX=RECOVERED)
+    daemon.wait(lambda: daemon.metric("failures_total", component="sink:webhook"), "counted it")
+    daemon.wait(lambda: daemon.metric("notices_delivered_total", sink="log"), "logged the alerts")
+    assert daemon.metric("sink_delay_seconds", sink="webhook") > 0
+    daemon.kill()
+
+    alerts = regimewatch.analyze(RECOVERED, **SETTINGS).alerts
+    count = len(alerts) + alerts["end"].count()
+    receiver.status = 204
+    daemon.start()
+    daemon.wait(
+        lambda: daemon.metric("notices_delivered_total", sink="webhook") == count, "sent all"
+    )
+    taken = [request.json for request in receiver.requests if request.status == 204]
+    assert receiver.requests[0].json == taken[0]
+    assert all(is_genuine(r.headers, r.body, SECRET) for r in receiver.requests if r.status == 204)
+    for severity in ("info", "warning", "critical"):
+        expected = [
+            (event, f"{alert.start:%F}")
+            for alert in alerts[alerts["severity"] == severity].itertuples()
+            for event in (["open", "close"] if alert.end == alert.end else ["open"])
+        ]
+        sent = [(n["event"], n["start"][:10]) for n in taken if n["severity"] == severity]
+        assert sent == expected != []
+    assert set(taken[0]) == set(re.findall(r'^  "(\w+)":', _manual(), re.MULTILINE))
+    assert not re.search(f"hunter2|token|{SECRET[6:20]}", daemon.log.read_text())
