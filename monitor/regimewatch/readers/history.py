@@ -1,12 +1,16 @@
 """One symbol's history, checked and in order."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from regimewatch.readers.kinds import doubts
 from regimewatch.settings import Kind, StreamSettings
 from regimewatch.stream.pricing import Pricing
 from regimewatch.stream.ticks import LARGEST_VALUE, Ticks
+
+NOT_POSITIVE = "not positive, as a price must be"
 
 
 @dataclass(frozen=True)
@@ -24,16 +28,21 @@ class History:
 
 
 def history_of(symbol: str, kind: Kind, ticks: Ticks) -> History:
-    """Sort ticks by time, and skip those that the daemon would reject."""
+    """Sort ticks by time, skip those that the daemon would reject, and look the rest over."""
+    ticks, skipped = sift(kind, ticks)
+    remarks = [f"skipped {count} of the values as {why}" for why, count in skipped.items()]
+    return History(symbol, kind, ticks, remarks + doubts(kind, ticks))
+
+
+def sift(kind: Kind, ticks: Ticks) -> tuple[Ticks, Counter[str]]:
+    """The ticks that the daemon would accept, in order of time, and why it would not the others."""
     values = ticks.values
     faults = {"missing": np.isnan(values), "infinite or too large": np.abs(values) > LARGEST_VALUE}
     if kind == "price":
-        faults["not positive, as a price must be"] = values < 1 / LARGEST_VALUE
+        faults[NOT_POSITIVE] = values < 1 / LARGEST_VALUE
     if kind == "level":
         faults["negative, which a level cannot be"] = values < 0
-    remarks = [
-        f"skipped {bad.sum()} of the values as {why}" for why, bad in faults.items() if bad.any()
-    ]
     kept = np.flatnonzero(~np.logical_or.reduce(list(faults.values())))
     kept = kept[np.argsort(ticks.times[kept], kind="stable")]
-    return History(symbol, kind, Ticks(ticks.times[kept], values[kept]), remarks)
+    skipped = Counter({why: int(bad.sum()) for why, bad in faults.items()})
+    return Ticks(ticks.times[kept], values[kept]), +skipped

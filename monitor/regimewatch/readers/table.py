@@ -1,57 +1,85 @@
 """Any table in a file, with the vendor's forms undone."""
 
-import csv
+import logging
+import re
 from pathlib import Path
 
 import pandas as pd
 
 from regimewatch.errors import InputError
+from regimewatch.readers.cells import Table, understand
+from regimewatch.readers.columnar import read_parquet
+from regimewatch.readers.delimited import read_delimited
+from regimewatch.readers.documents import read_json
+from regimewatch.readers.encodings import as_utf8
+from regimewatch.readers.grid import Grid, column_named, count_of
 from regimewatch.readers.options import ReadOptions
-from regimewatch.text import suggestion
+from regimewatch.readers.timeline import TimeFinder
+from regimewatch.readers.unpacking import ZIP, source_name, unpack
+from regimewatch.readers.workbook import read_workbook
+
+log = logging.getLogger(__name__)
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_TIME_OPTIONS = ("time_column", "date_order", "timezone")
 
 
 def read_table(path: Path | str, options: ReadOptions | None = None) -> pd.DataFrame:
     """The table in a file, in the file's order. Columns of numbers are floats, NaN where missing.
 
-    A repeated name gets a suffix: "Bid", "Bid.1". With no header the names are "1", "2"...
+    A repeated name gets a suffix: "Bid", "Bid.1". A column with no name gets its position: "1".
     `attrs["titles"]` holds the lines above the header, and `attrs["source"]` the file's name.
+    Of the options, those that say how the file is written apply; none selects rows or columns.
     """
-    try:
-        with Path(path).open(encoding="utf-8-sig") as file:
-            lines = [file.readline() for _ in range(30)]
-        widths = [len(row) for row in csv.reader(lines)]
-        top = widths.index(max(widths))
-        table = pd.read_csv(path, skiprows=top, float_precision="round_trip")
-        if pd.to_numeric(table.columns, errors="coerce").notna().any():
-            table = pd.read_csv(path, skiprows=top, header=None, float_precision="round_trip")
-            table.columns = [str(n + 1) for n in table.columns]
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: {error}") from None
-    table = table.astype(dict.fromkeys(table.select_dtypes("number"), float))
-    table.attrs = {"source": str(path), "titles": [t.strip() for t in lines[:top] if t.strip()]}
-    return table
+    options = options or ReadOptions()
+    table = load_table(Path(path), options)
+    faults = [
+        f'"{name}" has {count_of(len(cells), "cell")} with no number '
+        f'({table.unit} {cells.index[0]}: "{cells.iloc[0]:.40}")'
+        for name, cells in table.unreadable.items()
+    ]
+    if remarks := table.remarks + faults:
+        log.info("%s: %s.", table.source, "; ".join(remarks))
+    table.frame.attrs |= {name: getattr(options, name) for name in _TIME_OPTIONS}
+    return table.frame
 
 
 def find_column(table: pd.DataFrame, name: str) -> str:
-    """The table's own spelling of a column's name, given in any letter case."""
-    for column in sorted(table.columns, key=lambda column: column != name):
-        if column.casefold() == name.strip().casefold():
-            return column
-    source = table.attrs.get("source", "The table")
-    raise InputError(f'{source} has no column "{name}". {suggestion(name, table.columns)}')
+    """The table's own name for a column, given in any letter case or by its position from 1."""
+    return column_named(table, name)
 
 
 def row_times(table: pd.DataFrame, column: str | None = None) -> pd.DatetimeIndex | None:
-    """The time of each row in UTC (naive, nanoseconds), NaT where it has none.
+    """The time of each row in UTC (naive, in nanoseconds), and NaT where it has none.
 
-    `column` names the column of dates to parse. Left out, the table's time column is found,
-    and the result is None if there is none.
+    `column` names the column to parse. Left out, the table's times are found, and the result is
+    None if it has none.
     """
-    texts = [find_column(table, column)] if column else table.select_dtypes("str").columns
-    for name in texts:
-        times = pd.to_datetime(table[name], format="mixed", utc=True, errors="coerce")
-        if times.notna().mean() > 0.5:
-            return pd.DatetimeIndex(times).tz_localize(None).as_unit("ns")
-    if column:
-        raise InputError(f'{table.attrs.get("source")}: "{column}" does not hold dates or times.')
-    return None
+    options = ReadOptions(**{name: table.attrs.get(name) for name in _TIME_OPTIONS})
+    source = table.attrs.get("source", "The table")
+    finder = TimeFinder(table, options, lambda row: f"{source}, row {row + 1} of the table")
+    if table.empty:
+        return pd.DatetimeIndex([], dtype="datetime64[ns]")
+    timeline = finder.read(find_column(table, column)) if column else finder.find()
+    if timeline is None:
+        return None
+    return pd.DatetimeIndex(timeline.times.view("datetime64[ns]"), name=timeline.columns[0])
+
+
+def load_table(path: Path, options: ReadOptions) -> Table:
+    return understand(_read_grid(path, options), source_name(path), options.decimal)
+
+
+def _read_grid(path: Path, options: ReadOptions) -> Grid:
+    source, content = source_name(path), unpack(path)
+    if content.startswith((ZIP, _OLD_EXCEL)):
+        return read_workbook(content, source, options.sheet)
+    if content.startswith(b"PAR1"):
+        return read_parquet(content, source)
+    remarks: list[str] = []
+    content = as_utf8(content, source, options.encoding, remarks)
+    if re.match(rb"(?i)\s*<(!doctype|html|\?xml|table)", content):
+        raise InputError(f"{source} is a web page or XML, not a table. Save the data as CSV.")
+    is_json = re.match(rb'\s*(\{\s*["}]|\[\s*[-\d"\[\]{])', content)
+    grid = (read_json if is_json else read_delimited)(content, source)
+    grid.remarks[:0] = remarks
+    return grid

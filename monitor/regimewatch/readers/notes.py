@@ -1,0 +1,50 @@
+"""Rows within and below a table that are not data."""
+
+import re
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from regimewatch.readers.layout import content_of
+
+Mask = NDArray[np.bool_]
+
+_TOTAL = re.compile(r"(?i)(grand |sub)?(totals?|totale|summe?|gesamt|suma|average|mean):?")
+_PLAIN_TIME = r"\d[\d\sTZ:./+-]{5,}"
+_FOOT_ROWS = 5
+
+
+def not_data(frame: pd.DataFrame, faulty: Mask) -> tuple[Mask, Mask]:
+    """Which rows are blank, and which are notes, totals or the header again.
+
+    `faulty` are the rows that have text in a column of numbers.
+    """
+    texts = [frame[name] for name in frame if frame[name].dtype == "str"]
+    bare = np.ones(len(frame), bool)
+    for name in frame:
+        if frame[name].dtype != "str":
+            bare &= frame[name].isna().to_numpy()
+    worded, dated = bare & faulty, np.zeros(len(frame), bool)
+    for column in texts if bare.any() else ():
+        cells = column[bare].dropna()
+        worded[cells.index] = True
+        dated[_times_among(cells)] = True
+    notes = worded & ~dated
+    for row in np.flatnonzero(~bare)[-_FOOT_ROWS:]:
+        notes[row] = any(_is_total(column, row) for column in texts)
+    return bare & ~worded, notes
+
+
+def _times_among(cells: pd.Series) -> list[int]:
+    # Rows with a date and no value may be many, so only odd cells get a close look.
+    plain = cells.str.fullmatch(_PLAIN_TIME)
+    odd = cells[~plain]
+    times = [cell for cell in odd.unique() if content_of(cell) in ("date", "clock", "number")]
+    return [*cells.index[plain], *odd.index[odd.isin(times)]]
+
+
+def _is_total(column: pd.Series, row: int) -> bool:
+    """TOTAL may also be a symbol, but then it comes more than once."""
+    cell = column.iloc[row]
+    return isinstance(cell, str) and bool(_TOTAL.fullmatch(cell)) and (column == cell).sum() == 1
