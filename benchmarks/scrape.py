@@ -39,6 +39,8 @@ class Figures(NamedTuple):
     streams: int
     series: int
     megabytes: float
+    scrape_cpu: float
+    """Seconds of the daemon's processor time."""
     scrape_at_rest: float
     """Median seconds."""
     scrape_under_load: float
@@ -55,6 +57,7 @@ def measure(streams: int = 10_000) -> Figures:
         with daemon, Publisher(daemon.endpoint) as feed, ThreadPoolExecutor(1) as scraper:
             text = daemon.get("/metrics")
             at_rest = _scrapes(daemon)
+            cpu = (_cpu(daemon.get("/metrics")) - _cpu(text)) / (_SCRAPES + 1)
             rounds = _rounds(feed, symbols)
             until = time.monotonic() + 5
             alone = _pace(rounds, lambda: time.monotonic() > until)
@@ -64,6 +67,7 @@ def measure(streams: int = 10_000) -> Figures:
         streams,
         text.count("\nregimewatch_"),
         len(text) / 1e6,
+        cpu,
         statistics.median(at_rest),
         max(under_load.result()),
         alone,
@@ -95,6 +99,10 @@ def _scrapes(daemon: LocalDaemon) -> list[float]:
     return seconds
 
 
+def _cpu(metrics: str) -> float:
+    return float(metrics.partition("\nprocess_cpu_seconds_total ")[2].partition("\n")[0])
+
+
 def _rounds(feed: Publisher, symbols: list[str]) -> Iterator[float]:
     """Sends a round of ticks each time it is asked, and gives the seconds until the commit."""
     rng, turns = np.random.default_rng(1), itertools.cycle(symbols)
@@ -117,7 +125,9 @@ def _pace(rounds: Iterator[float], finished: Callable[[], bool]) -> Pace:
 if __name__ == "__main__":
     found = measure(*map(int, sys.argv[1:]))
     print(f"{found.streams:,} streams, {found.series:,} series, {found.megabytes:.0f} MB")
-    print(f"Scrape at rest (median):     {found.scrape_at_rest:.2f} s")
+    print(
+        f"Scrape at rest (median):     {found.scrape_at_rest:.2f} s, {found.scrape_cpu:.2f} s CPU"
+    )
     print(f"Scrape under load (slowest): {found.scrape_under_load:.2f} s")
     for name, pace in [("alone", found.ingest_alone), ("scraped", found.ingest_while_scraped)]:
         print(
