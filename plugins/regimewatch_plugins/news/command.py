@@ -31,6 +31,9 @@ def nic(
             metavar="X", help="WV-ARCH's μ: smaller is smoother. Left out: by forward validation."
         ),
     ] = None,
+    garch_mu: Annotated[
+        float | None, typer.Option(metavar="X", help="Likewise for nonparametric-garch.")
+    ] = None,
     plot: Annotated[
         Path | None,
         typer.Option("--plot", "--report", metavar="FILE.html", help="Draw curves and forecasts."),
@@ -46,7 +49,7 @@ def nic(
     returns = _read(file, reading)
     realized = _read(file, replace(reading, column=proxy, kind="level"), True) if proxy else None
     try:
-        found = comparison.nic(returns, realized, lags=lags, mu=mu)
+        found = comparison.nic(returns, realized, lags=lags, mu=mu, garch_mu=garch_mu)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     if json:

@@ -58,13 +58,21 @@ class Comparison:
         }
 
 
-def nic(returns: Any, proxy: Any = None, *, lags: int = 1, mu: float | None = None) -> Comparison:
+def nic(
+    returns: Any,
+    proxy: Any = None,
+    *,
+    lags: int = 1,
+    mu: float | None = None,
+    garch_mu: float | None = None,
+) -> Comparison:
     """Fit news impact curves to the first two thirds of `returns`, and forecast the last third.
 
     `proxy` is a realized variance in any unit; left out, it is the squared returns. `lags` applies
-    to the four models with no recursion. `mu` fixes WV-ARCH's μ, for returns of unit variance.
+    to the four models with no recursion. `mu` and `garch_mu` fix the μ of WV-ARCH and of
+    `nonparametric-garch`, for returns of unit variance.
     """
-    _check(lags, mu)
+    _check(lags, mu=mu, garch_mu=garch_mu)
     checked = series.checked_returns(returns)
     realized = None if proxy is None else series.checked_proxy(proxy, returns, checked)
     split = series.training_count(len(checked))
@@ -76,7 +84,8 @@ def nic(returns: Any, proxy: Any = None, *, lags: int = 1, mu: float | None = No
     values = sample.standardise(checked.to_numpy())
     target = values**2 if realized is None else _rescaled(realized, sample.values)
 
-    wv_arch, garch = WvArch.fit(sample.values, mu, lags), NonparametricGarch.fit(sample.values)
+    wv_arch = WvArch.fit(sample.values, mu, lags)
+    garch = NonparametricGarch.fit(sample.values, garch_mu)
     ours: dict[str, WvArch | NonparametricGarch] = dict(zip(_OURS, (wv_arch, garch), strict=True))
     models = {**ours, **_rivals(sample.values, lags)}
     forecasts = pd.DataFrame(
@@ -102,14 +111,14 @@ def nic(returns: Any, proxy: Any = None, *, lags: int = 1, mu: float | None = No
     )
 
 
-def _check(lags: object, mu: object) -> None:
+def _check(lags: object, **mus: object) -> None:
     if not isinstance(lags, Integral) or not 1 <= int(lags) <= MOST_LAGS:
         raise InputError(f"lags must be a whole number from 1 to {MOST_LAGS}, not {lags}.")
     least, most = MU_RANGE
-    if mu is not None and not (isinstance(mu, Real) and least <= float(mu) <= most):
-        raise InputError(
-            f"mu must be from {least:g} to {most:g}, not {mu}. Leave it out to have it chosen."
-        )
+    for name, mu in mus.items():
+        if mu is not None and not (isinstance(mu, Real) and least <= float(mu) <= most):
+            cure = "Leave it out to have it chosen."
+            raise InputError(f"{name} must be from {least:g} to {most:g}, not {mu}. {cure}")
 
 
 def _rescaled(proxy: Floats, training: Floats) -> Floats:

@@ -32,9 +32,10 @@ _MUS = (3e-4, 1e-3, 3e-3, 1e-2, 3e-2)
 # Standard errors by which a more supple curve must win. On index returns, lesser wins do not last.
 _CAUTION = 3.0
 _LONGEST_MEMORY = 0.995
+_MISJUDGED = np.array([0.1, 0.25, 0.5, 1, 1.5, 2])  # True volatilities, against the forecast.
 _LOWEST, _LEAST_OMEGA = 0.02, 1e-4
 _MOST_STEPS = 50
-_TOLERANCE = 1e-4  # Of log-likelihood.
+_TOLERANCE = 1e-2  # Of log-likelihood: about a seventh of a standard error.
 
 
 @dataclass(frozen=True)
@@ -90,18 +91,21 @@ def _constraints() -> tuple[Floats, Floats]:
     """A and b such that admissible parameters have A parameters ≥ b.
 
     The variance stays positive, and beyond one standard deviation larger news never lowers it.
-    Each segment of c, produced to zero, meets the axis below 1. That height is ∂σ²_(t+1) / ∂σ²_t,
-    so an error in the variance fades; without this, some fits run away on later data.
+    The memory ∂σ²_(t+1) / ∂σ²_t is the height at which a segment of c, produced, meets z = 0. Its
+    mean stays below 1 even when σ is too high or too low. An error in the variance then fades;
+    without this, some fits run away on later data.
     """
     each = np.eye(len(KNOTS) + 1)
     rises, middles = np.diff(each[:-1], axis=0), (KNOTS[1:] + KNOTS[:-1]) / 2
     outward = (rises * np.sign(middles)[:, None])[np.abs(middles) > 1]
     memories = each[:-2] - rises * (SIGNED_SQUARES[:-1] / np.diff(SIGNED_SQUARES))[:, None]
+    shares = np.diff(special.ndtr(KNOTS / _MISJUDGED[:, None]))
     rules = [
         (each[:-1], _LOWEST),
         (each[-1:], _LEAST_OMEGA),
         (outward, 0.0),
-        (-memories, -_LONGEST_MEMORY),
+        (memories, 0.0),
+        (-shares @ memories, -_LONGEST_MEMORY),
     ]
     bounds = [np.full(len(rows), bound) for rows, bound in rules]
     return np.concatenate([rows for rows, _ in rules]), np.concatenate(bounds)

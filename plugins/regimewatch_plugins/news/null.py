@@ -1,7 +1,7 @@
 """`nonparametric-garch` as a null model: volatility answers news as it did in the history.
 
 Shocks are resampled residuals. Each path takes its own curve from a bootstrap of the fit, because
-thresholds from the point estimate alone let through far more than the budget.
+thresholds from the point estimate alone let through more than the budget.
 """
 
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from regimewatch_plugins.news.recursion import cluster
 from regimewatch_plugins.news.units import Sample, obstacle
 from regimewatch_plugins.nulls.resampling import BlockBootstrap, Urn
 
-_CURVES = 200
+_CURVES = 100
 _MOST_PERSISTENT = 0.999
 _WARM_UP = 250
 
