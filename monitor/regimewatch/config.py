@@ -1,5 +1,6 @@
 """The daemon's configuration file."""
 
+import ipaddress
 import json
 import os
 import textwrap
@@ -15,6 +16,7 @@ from regimewatch.errors import InputError
 from regimewatch.schema import about, convert, keys
 from regimewatch.settings import StreamSettings
 from regimewatch.text import printable, suggestion
+from regimewatch.times import parse_duration
 
 
 def secret(reference: str, place: str) -> str:
@@ -53,11 +55,87 @@ class SourceConfig(msgspec.Struct, frozen=True, kw_only=True):
         tuple[str, ...],
         about('Topics that a "sub" socket takes, matched whole. Left out: all.', ["SPX"]),
     ] = ()
+    secret_key: Annotated[
+        str | None,
+        about(
+            'Switches CURVE encryption on: this daemon\'s key, as "env:NAME" or "file:PATH". '
+            "`regimewatch keys` makes one.",
+            "file:daemon.key",
+        ),
+    ] = None
+    client_keys: Annotated[
+        tuple[str, ...],
+        about(
+            'Public keys of the publishers that may connect, each written out or as "file:PATH".',
+            ["file:desk.pub"],
+        ),
+    ] = ()
+    server_key: Annotated[
+        str | None,
+        about('Public key of the publisher that a "sub" socket connects to.', "file:vendor.pub"),
+    ] = None
+    insecure: Annotated[
+        bool, about("Allow binding beyond loopback without CURVE, so that anyone can send ticks.")
+    ] = False
+    max_streams: Annotated[
+        Annotated[int, msgspec.Meta(ge=1)],
+        about("Most streams in one daemon. Ticks that would start another are refused."),
+    ] = 20_000
     options: Annotated[dict[str, Any], about("Settings of a source other than zeromq.")] = {}
+
+    def __post_init__(self) -> None:
+        if self.type != "zeromq":
+            return
+        binds = self.socket != "sub"
+        needed, unused = ("client_keys", "server_key") if binds else ("server_key", "client_keys")
+        if getattr(self, unused):
+            raise InputError(f'a "{self.socket}" socket takes `{needed}`, not `{unused}`.')
+        if bool(self.secret_key) != bool(getattr(self, needed)):
+            raise InputError(f"CURVE needs both `secret_key` and `{needed}`.")
+        if binds and not (self.secret_key or self.insecure or _is_local(self.endpoint)):
+            raise InputError(
+                f"anyone who can reach {printable(self.endpoint)} could send ticks. Set "
+                "`secret_key` and `client_keys` (see `regimewatch keys`), or `insecure = true`."
+            )
+
+
+def _is_local(endpoint: str) -> bool:
+    transport, found, address = endpoint.partition("://")
+    if not found or transport in ("ipc", "inproc"):  # ZeroMQ itself refuses the first kind.
+        return True
+    host = address.rpartition(":")[0].strip("[]")
+    try:
+        return host in ("localhost", "lo") or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
 
 
 class StorageConfig(msgspec.Struct, frozen=True, kw_only=True):
-    url: Annotated[str, about("SQLAlchemy URL of the database.")] = "sqlite:///regimewatch.db"
+    url: Annotated[
+        str,
+        about(
+            'The database: "sqlite:///PATH" or "postgresql://USER@HOST/NAME". Keep a URL with a '
+            'password elsewhere, and write "env:NAME" or "file:PATH".'
+        ),
+    ] = "sqlite:///regimewatch.db"
+    retention: Annotated[
+        str | None,
+        about(
+            "Delete ticks older than this, except those that a recalibration needs. "
+            "Left out: keep all.",
+            "90d",
+        ),
+    ] = None
+
+    def __post_init__(self) -> None:
+        try:
+            if self.retention is not None:
+                parse_duration(self.retention)
+        except InputError as error:
+            raise InputError(f"retention: {error}") from None
+
+    def __repr__(self) -> str:
+        return f"StorageConfig(url=..., retention={self.retention!r})"  # It may hold a password.
 
 
 class MetricsConfig(msgspec.Struct, frozen=True, kw_only=True):
@@ -127,6 +205,9 @@ def parse_config(document: dict[str, Any], place: str) -> Config:
         name: convert(document.get(name, {}), schema, f"{place}, [{name}]")
         for name, schema in SECTIONS.items()
     }
+    if (url := sections["storage"].url).startswith(("env:", "file:")):
+        url = secret(url, f"{place}, [storage] url")
+        sections["storage"] = msgspec.structs.replace(sections["storage"], url=url)
     streams = {
         symbol: sections["defaults"].changed(table, f"{place}, [streams.{printable(symbol)}]")
         for symbol, table in _tables(document, "streams", place).items()

@@ -7,7 +7,7 @@ from typing import Literal
 import msgspec
 import zmq
 
-from regimewatch import wire
+from regimewatch import curve, wire
 from regimewatch.errors import InputError, RegimewatchError
 from regimewatch.publisher import Publisher
 from regimewatch.readers.history import History
@@ -68,7 +68,7 @@ def _send_unacknowledged(
         out.linger = out.sndtimeo = out.rcvtimeo = round(timeout * 1000)
         if peer == "pull":
             out.immediate = 1
-            out.connect(endpoint)
+            _connect(out, endpoint)
         else:
             out.xpub_nodrop = 1  # Wait at the high-water mark, where PUB would drop.
             out.bind(endpoint)
@@ -78,6 +78,13 @@ def _send_unacknowledged(
             symbol, times = history.symbol, ticks.times.tolist()
             message = wire.batch(symbol, history.kind, times, ticks.values.tolist(), seqs)
             out.send_multipart([symbol.encode(), msgspec.msgpack.encode(message)])
+
+
+def _connect(socket: zmq.Socket[bytes], endpoint: str) -> None:
+    if keys := curve.client_keys():
+        curve.be_client(socket, *keys)
+    socket.ipv6 = "[" in endpoint
+    socket.connect(endpoint)
 
 
 def _detect(endpoint: str, patience: float) -> Socket:
@@ -93,12 +100,13 @@ def _detect(endpoint: str, patience: float) -> Socket:
             successes = probe.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED)
             peers[successes] = peer
             poller.register(successes, zmq.POLLIN)
-            probe.connect(endpoint)
+            _connect(probe, endpoint)
         for successes, _ in poller.poll(round(patience * 1000)):
             return peers[successes]
     finally:
         context.destroy(linger=0)
     raise RegimewatchError(
         f"No daemon answers at {endpoint}. Start one with `regimewatch run`, "
-        'or pass --socket sub if its socket is "sub".'
+        'or pass --socket sub if its socket is "sub". If it uses CURVE, set '
+        "REGIMEWATCH_SERVER_KEY and REGIMEWATCH_SECRET_KEY to keys that it accepts."
     )

@@ -6,19 +6,22 @@ from collections import deque
 from collections.abc import Iterable
 from time import monotonic
 from types import TracebackType
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 import msgspec
-import zmq
 
-from regimewatch import wire
+from regimewatch import curve, limits, wire
 from regimewatch.errors import InputError, RegimewatchError
+from regimewatch.link import Link
 from regimewatch.settings import Kind
-from regimewatch.times import parse_time
+from regimewatch.times import LATEST, parse_time
 
 _TICKS_A_MESSAGE = 5_000
 _WINDOW = 64  # Messages on their way at once.
-_RESEND_SECONDS = 2.0
+# A broken connection is the usual cause of a loss, and a new one starts the resend at once.
+_RESEND_SECONDS = 5.0
+_KINDS = get_args(Kind)
+_NANOSECONDS = {f"datetime64[{unit}]": 1000**k for k, unit in enumerate(["ns", "us", "ms", "s"])}
 
 _Columns = tuple[list[int], list[float], list[int]]
 
@@ -29,19 +32,22 @@ class Publisher:
     `send` blocks while `buffer` ticks are unacknowledged. Any wait ends in an error once the
     daemon has acknowledged nothing for `timeout` seconds; the ticks are kept, so the call can be
     repeated. Leaving a `with` block flushes.
+
+    For a daemon with CURVE, `server_key` is its public key, and `secret_key` says where this
+    publisher's own is: "env:NAME" or "file:PATH".
     """
 
-    def __init__(self, endpoint: str, *, buffer: int = 200_000, timeout: float = 120.0) -> None:
+    def __init__(
+        self,
+        endpoint: str,
+        *,
+        buffer: int = 200_000,
+        timeout: float = 120.0,
+        server_key: str | None = None,
+        secret_key: str | None = None,
+    ) -> None:
         self._endpoint, self._buffer, self._timeout = endpoint, buffer, timeout
-        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
-        self._socket.setsockopt(zmq.LINGER, 0)
-        # Queue nothing for an absent daemon: the resend covers that.
-        self._socket.setsockopt(zmq.IMMEDIATE, 1)
-        try:
-            self._socket.connect(endpoint)
-        except zmq.ZMQError as error:
-            self._socket.close()
-            raise InputError(f'Cannot connect to "{endpoint}": {error.strerror}.') from None
+        self._link = Link(endpoint, curve.client_keys(server_key, secret_key))
         self._session = uuid.uuid4().hex
         self._changed = threading.Condition()
         self._gathered: dict[tuple[str, Kind, bool], _Columns] = {}
@@ -70,12 +76,13 @@ class Publisher:
         kind: Kind = "return",
         seqs: Iterable[int] | None = None,
     ) -> None:
-        moments, numbers = [parse_time(time) for time in times], [float(v) for v in values]
-        order = None if seqs is None else [int(seq) for seq in seqs]
+        moments, numbers = _parse_times(times), list(map(float, values))
+        order = None if seqs is None else list(map(int, seqs))
         if len(moments) != len(numbers) or (order is not None and len(order) != len(numbers)):
             raise InputError("times, values and seqs must be of one length.")
-        for start in range(0, len(numbers), _TICKS_A_MESSAGE):
-            part = slice(start, start + _TICKS_A_MESSAGE)
+        size = max(min(_TICKS_A_MESSAGE, self._buffer), 1)
+        for start in range(0, len(numbers), size):
+            part = slice(start, start + size)
             self._add(symbol, kind, moments[part], numbers[part], order and order[part])
 
     def flush(self) -> None:
@@ -85,7 +92,9 @@ class Publisher:
 
     def close(self) -> None:
         """Stop, without waiting for what is still pending."""
-        self._closed = True
+        with self._changed:
+            self._closed = True
+            self._changed.notify_all()
         self._thread.join()
 
     def __enter__(self) -> Self:
@@ -101,10 +110,13 @@ class Publisher:
     def _add(
         self, symbol: str, kind: Kind, times: list[int], values: list[float], seqs: list[int] | None
     ) -> None:
-        if self._closed:
-            raise RegimewatchError("This Publisher is closed.")
+        _check(symbol, kind, seqs)
         with self._changed:
             self._wait_for_pending(max(self._buffer - len(values), 0))
+            if self._closed:
+                raise RegimewatchError("This Publisher is closed.")
+            if not self.pending:
+                self._changed.notify_all()
             if (symbol, kind, seqs is None) in self._gathered:
                 self._seal()  # Ticks with and without seq cannot share a batch.
             columns = self._gathered.setdefault((symbol, kind, seqs is not None), ([], [], []))
@@ -118,11 +130,12 @@ class Publisher:
 
     def _wait_for_pending(self, most: int) -> None:
         while self.pending > most:
+            if self._closed:
+                raise RegimewatchError(f"This Publisher closed with {self.pending} ticks unsent.")
             if not self._changed.wait(self._timeout):
                 raise RegimewatchError(
                     f"The daemon at {self._endpoint} has acknowledged nothing for "
-                    f"{self._timeout:g} s, and {self.pending} ticks are waiting. "
-                    'Is it running, with socket = "router"?'
+                    f"{self._timeout:g} s, and {self.pending} ticks are waiting. {self._link.hint}"
                 )
 
     def _seal(self) -> None:
@@ -137,27 +150,22 @@ class Publisher:
         following, progress = 1, monotonic()
         while not self._closed:
             with self._changed:
+                self._changed.wait_for(lambda: self.pending or self._closed)
                 if following == self._oldest + len(self._messages):
                     self._seal()
                 stop = self._oldest + min(len(self._messages), _WINDOW)
-            if following == self._oldest or monotonic() - progress > _RESEND_SECONDS:
+            lost = self._link.reconnected() or monotonic() - progress > _RESEND_SECONDS
+            if lost or following == self._oldest:
                 following, progress = self._oldest, monotonic()
             while following < stop and self._transmit(following):
                 following += 1
-            while self._socket.poll(2):
-                if self._settle(wire.read_acknowledgement(self._socket.recv())):
-                    following, progress = max(following, self._oldest), monotonic()
-                    break
-        self._socket.close()
+            if self._settle(self._link.acknowledged()):
+                following, progress = max(following, self._oldest), monotonic()
+        self._link.close()
 
     def _transmit(self, number: int) -> bool:
         payload, _ = self._messages[number - self._oldest]
-        header = wire.header(self._session, number, self._oldest)
-        try:
-            self._socket.send_multipart([header, payload], zmq.NOBLOCK)
-        except zmq.Again:
-            return False
-        return True
+        return self._link.send(wire.header(self._session, number, self._oldest), payload)
 
     def _settle(self, acknowledged: int) -> bool:
         """Let go of the messages up to this number, and say whether there were any."""
@@ -168,3 +176,25 @@ class Publisher:
                 self._oldest += 1
                 self._changed.notify_all()
         return count > 0
+
+
+def _check(symbol: str, kind: Kind, seqs: list[int] | None) -> None:
+    """Refuse here what the daemon would refuse for every tick, and only count."""
+    printable = isinstance(symbol, str) and symbol.isprintable() and symbol.strip()
+    if not printable or len(symbol) > limits.SYMBOL_CHARACTERS:
+        raise InputError(
+            f"{symbol!r:.60} cannot be a symbol. "
+            f"Use 1 to {limits.SYMBOL_CHARACTERS} printable characters."
+        )
+    if kind not in _KINDS:
+        raise InputError(f"kind is one of {', '.join(_KINDS)}, not {kind!r:.60}.")
+    if seqs and not 0 <= min(seqs) <= max(seqs) <= LATEST:
+        raise InputError("seq is a whole number from 0 that fits in 63 bits.")
+
+
+def _parse_times(times: Any) -> list[int]:
+    if unit := _NANOSECONDS.get(str(getattr(times, "dtype", None))):
+        moments = [count * unit for count in times.astype("int64").tolist()]
+        if max(map(abs, moments), default=0) <= LATEST:  # NaT is beyond it.
+            return moments
+    return [parse_time(time) for time in times]

@@ -7,3 +7,7 @@ class StoreError(Exception):
 
 class StoreUnavailableError(StoreError):
     """The database is down, locked or full. The same call may succeed later."""
+
+
+class LeaseLostError(StoreError):
+    """Another daemon has taken over, so what this one holds in memory is out of date."""

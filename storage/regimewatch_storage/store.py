@@ -1,72 +1,61 @@
 """Reading and writing rows."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, fields
+from functools import cache
 from typing import Any
 
-from sqlalchemy import Connection, Executable, Select, Table, delete, func, select
-from sqlalchemy.dialects import sqlite
-from sqlalchemy.exc import DBAPIError, OperationalError
+from sqlalchemy import Connection, Select, Table, bindparam, func, select
 
 from regimewatch_storage import tables
-from regimewatch_storage.connection import HEAD, connect, migrate, revision
-from regimewatch_storage.errors import StoreError, StoreUnavailableError
+from regimewatch_storage.changes import Changes, Row, add_calibration
+from regimewatch_storage.connection import connect, name_of, translated_errors
+from regimewatch_storage.errors import StoreError
+from regimewatch_storage.lease import FileLease, Lease
+from regimewatch_storage.schema import REVISIONS, migrate, revision
+from regimewatch_storage.server_lease import ServerLease
 
-Row = Mapping[str, Any]
+__all__ = ["Changes", "Row", "Store"]
 
-
-@dataclass
-class Changes:
-    """Rows that commit together, by table. One with the key of a stored row replaces it."""
-
-    streams: list[Row] = field(default_factory=list)
-    blocks: list[Row] = field(default_factory=list)
-    statistics: list[Row] = field(default_factory=list)
-    checkpoints: list[Row] = field(default_factory=list)
-    calibrations: list[Row] = field(default_factory=list)
-    references: list[Row] = field(default_factory=list)
-    alerts: list[Row] = field(default_factory=list)
-    sessions: list[Row] = field(default_factory=list)
-    outbox: list[Row] = field(default_factory=list)
-
-    def by_table(self) -> dict[Table, list[Row]]:
-        named = ((table.name, getattr(self, table.name)) for table in fields(self))
-        return {getattr(tables, name): rows for name, rows in named if rows}
+# Calibrations without the bulky columns, which only reports read.
+_BRIEF = [column for column in tables.calibrations.c if column.name not in ("bands", "results")]
 
 
 class Store:
     def __init__(self, url: str, *, create: bool = False) -> None:
         self._engine = connect(url, create)
-        self.name = self._engine.url.render_as_string(hide_password=True)
-        with self.transaction() as connection:
-            found = revision(connection)
-        if found is None and not create:
-            raise StoreError(f"{self.name} holds no regimewatch data.")
-        if found != HEAD:
-            with self.transaction(writing=True) as connection:
-                migrate(connection)
+        self.name = name_of(self._engine)
+        self._lease: Lease | None = None
+        try:
+            self._prepare(create)
+        except BaseException:
+            self.close()
+            raise
 
     def close(self) -> None:
+        if self._lease:
+            self._lease.close()
         self._engine.dispose()
+
+    def lease(self, *, shared: bool = False) -> Lease:
+        """The right to write streams: all of them, or if `shared` the partitions it claims.
+
+        SQLite cannot be shared. The lease ends when it or the store is closed.
+        """
+        sqlite = self._engine.dialect.name == "sqlite"
+        self._lease = FileLease(self._engine) if sqlite else ServerLease(self._engine, shared)
+        return self._lease
 
     @contextmanager
     def transaction(self, writing: bool = False) -> Iterator[Connection]:
-        try:
-            with self._engine.connect() as connection:
-                connection.execution_options(writing=writing)
-                with connection.begin():
-                    yield connection
-        except OperationalError as error:
-            raise StoreUnavailableError(f"{self.name}: {error.orig}") from error
-        except DBAPIError as error:
-            raise StoreError(f"{self.name}: {error.orig}") from error
+        with translated_errors(self.name), self._engine.connect() as connection:
+            connection.execution_options(writing=writing)
+            with connection.begin():
+                yield connection
 
     def commit(self, changes: Changes) -> None:
-        if by_table := changes.by_table():
-            with self.transaction(writing=True) as connection:
-                for table, rows in by_table.items():
-                    connection.execute(_upsert(table), rows)
+        with self.transaction(writing=True) as connection:
+            changes.write(connection)
 
     def rows(
         self, table: Table, symbol: str | None = None, *, without: Sequence[str] = ()
@@ -77,46 +66,110 @@ class Store:
             query = query.where(table.c.symbol == symbol)
         return self._all(query.order_by(*table.primary_key))
 
+    def partition(self, table: Table, partition: int) -> list[Row]:
+        """The streams or the tail of one partition."""
+        query = select(table).where(table.c.partition == partition)
+        return self._all(query.order_by(*table.primary_key))
+
     def blocks(self, table: Table, symbol: str, start: int, stop: int) -> list[Row]:
         """The blocks of ticks or statistics that hold the ticks from `start` up to `stop`."""
-        mine = table.c.symbol == symbol
-        first = select(func.max(table.c.first)).where(mine, table.c.first <= start).correlate(None)
-        query = select(table).where(
-            mine, table.c.first >= func.coalesce(first.scalar_subquery(), 0), table.c.first < stop
-        )
-        return self._all(query.order_by(table.c.first))
+        return self._all(_blocks_query(table), symbol=symbol, start=start, stop=stop)
 
-    def pending_calibrations(self) -> list[Row]:
+    def expired_until(self, symbol: str, start: int, stop: int, time: int, most: int) -> int:
+        """Where the last block older than `time` ends, among the first `most` between two counts.
+
+        It is `start` if there is none.
+        """
+        table = tables.blocks
+        oldest = (
+            select((table.c.first + table.c.count).label("end"), table.c.last_time)
+            .where(table.c.symbol == symbol, table.c.first >= start, table.c.first < stop)
+            .order_by(table.c.first)
+            .limit(most)
+            .subquery()
+        )
+        old = (oldest.c.last_time < time) & (oldest.c.end <= stop)
+        return self._one(select(func.max(oldest.c.end)).where(old)) or start
+
+    def tail_end(self) -> int:
+        """The id of the tail's last row."""
+        return self._one(select(func.max(tables.tail.c.id))) or 0
+
+    def checkpoints(self, partition: int) -> list[Row]:
+        """The `state` in each of a partition's checkpoints, with the calibration it belongs to."""
+        saved, made = tables.checkpoints, tables.calibrations
+        matching = (made.c.symbol == saved.c.symbol) & (made.c.version == saved.c.version)
+        query = select(saved.c.state, *_BRIEF).join_from(saved, made, matching)
+        return self._all(query.where(saved.c.symbol.in_(_symbols(partition))))
+
+    def tally(self, table: Table, partition: int, *by: str) -> list[Row]:
+        """The `count` of a table's rows for each symbol of a partition, and each value of `by`."""
+        groups = [table.c[name] for name in ("symbol", *by)]
+        query = select(*groups, func.count().label("count")).group_by(*groups)
+        return self._all(query.where(table.c.symbol.in_(_symbols(partition))))
+
+    def sessions(self, names: Collection[str]) -> dict[str, int]:
+        """The last number committed in each of these sessions that has one."""
+        table = tables.sessions
+        rows = self._all(select(table).where(table.c.session.in_(names)))
+        return {row["session"]: row["number"] for row in rows}
+
+    def symbols_with_pending_calibrations(self) -> list[str]:
         table = tables.calibrations
-        return self._all(select(table).where(table.c.adopted.is_(None)).order_by(table.c.version))
+        rows = self._all(select(table.c.symbol).where(table.c.adopted.is_(None)))
+        return sorted({row["symbol"] for row in rows})
+
+    def pending_calibrations(self, symbol: str | None = None) -> list[Row]:
+        table = tables.calibrations
+        query = select(*_BRIEF).where(table.c.adopted.is_(None))
+        if symbol is not None:
+            query = query.where(table.c.symbol == symbol)
+        return self._all(query.order_by(table.c.version))
 
     def add_calibration(self, row: Row) -> int:
         """Store it under the symbol's next version, and return that."""
-        table = tables.calibrations
         with self.transaction(writing=True) as connection:
-            latest = select(func.max(table.c.version)).where(table.c.symbol == row["symbol"])
-            version = (connection.scalar(latest) or 0) + 1
-            connection.execute(table.insert(), {**row, "version": version})
-        return version
+            return add_calibration(connection, row)
 
     def notices(self, sink: str, most: int) -> list[Row]:
+        """The oldest in the outbox. A daemon that shares the store sees its own partitions'."""
         table = tables.outbox
-        return self._all(select(table).where(table.c.sink == sink).order_by(table.c.id).limit(most))
+        query = select(table).where(table.c.sink == sink)
+        if self._lease and self._lease.shared:
+            query = query.where(table.c.partition.in_(self._lease.held))
+        return self._all(query.order_by(table.c.id).limit(most))
 
-    def forget_notice(self, notice: int) -> None:
-        with self.transaction(writing=True) as connection:
-            connection.execute(delete(tables.outbox).where(tables.outbox.c.id == notice))
-
-    def _all(self, query: Select[Any]) -> list[Row]:
+    def _prepare(self, create: bool) -> None:
         with self.transaction() as connection:
-            result = connection.execute(query)
+            found = revision(connection, self.name)
+        if found is None and not create:
+            raise StoreError(f"{self.name} holds no regimewatch data.")
+        if create and self._engine.dialect.name == "sqlite":
+            # Only now, as it writes to the file, which might have been a newer release's.
+            with translated_errors(self.name), self._engine.connect() as connection:
+                connection.execution_options(bare=True).exec_driver_sql("PRAGMA journal_mode = WAL")
+        if found != REVISIONS[-1]:
+            with self.transaction(writing=True) as connection:
+                migrate(connection)
+
+    def _all(self, query: Select[Any], **parameters: Any) -> list[Row]:
+        with self.transaction() as connection:
+            result = connection.execute(query, parameters)
             names = [str(name) for name in result.keys()]  # noqa: SIM118 (not a dict)
-            return [dict(zip(names, row, strict=True)) for row in result]
+            return [dict(zip(names, row, strict=True)) for row in result.all()]
+
+    def _one(self, query: Select[Any]) -> Any:
+        with self.transaction() as connection:
+            return connection.scalar(query)
 
 
-def _upsert(table: Table) -> Executable:
-    insert = sqlite.insert(table)
-    if table is tables.outbox:
-        return insert
-    replaced = {c.name: insert.excluded[c.name] for c in table.c if not c.primary_key}
-    return insert.on_conflict_do_update(index_elements=table.primary_key, set_=replaced)
+def _symbols(partition: int) -> Select[Any]:
+    return select(tables.streams.c.symbol).where(tables.streams.c.partition == partition)
+
+
+@cache
+def _blocks_query(table: Table) -> Select[Any]:
+    mine, first = table.c.symbol == bindparam("symbol"), table.c.first
+    holding_start = select(func.max(first)).where(mine, first <= bindparam("start")).correlate(None)
+    lowest = func.coalesce(holding_start.scalar_subquery(), 0)
+    return select(table).where(mine, first >= lowest, first < bindparam("stop")).order_by(first)

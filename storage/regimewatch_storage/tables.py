@@ -7,6 +7,7 @@ from sqlalchemy import (
     BigInteger,
     Column,
     Double,
+    Index,
     Integer,
     LargeBinary,
     MetaData,
@@ -25,14 +26,31 @@ def _needed(name: str, type_: Any) -> Column[Any]:
     return Column(name, type_, nullable=False)
 
 
+def _serial() -> Column[Any]:
+    return Column("id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True)
+
+
+# Each stream as it stood when it was last filed. What came since is in `tail`.
 streams = Table(
     "streams",
     metadata,
     _key("symbol", Text),
+    _needed("partition", Integer),
     _needed("kind", Text),
+    _needed("steps", BigInteger),  # Commits that have moved it.
     _needed("ticks", BigInteger),  # In the journal.
     _needed("watched", BigInteger),  # Of those, seen by the engine.
     _needed("position", LargeBinary),  # In the feed, as MessagePack.
+)
+
+# The end of the journal. A commit appends one row for a whole partition, however many of its
+# streams moved, and the entries in it are later filed under their symbols.
+tail = Table(
+    "journal_tail",
+    metadata,
+    _serial(),
+    _needed("partition", Integer),
+    _needed("entries", LargeBinary),  # MessagePack.
 )
 
 # The journal. `times` is little-endian int64 nanoseconds, and `data` float64.
@@ -42,6 +60,7 @@ blocks = Table(
     _key("symbol", Text),
     _key("first", BigInteger),
     _needed("count", Integer),
+    _needed("last_time", BigInteger),
     _needed("times", LargeBinary),
     _needed("data", LargeBinary),
 )
@@ -126,7 +145,12 @@ sessions = Table(
 outbox = Table(
     "outbox",
     metadata,
-    Column("id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
+    _serial(),
+    Column("partition", Integer, nullable=False, server_default="0"),
     _needed("sink", Text),
     _needed("notice", JSON),
+    Index("ix_outbox_sink", "sink", "id"),
 )
+
+# The daemon that last took each partition. Only PostgreSQL needs it.
+owners = Table("partition_owners", metadata, _key("partition", Integer), _needed("owner", Text))

@@ -5,66 +5,75 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections import deque
-from collections.abc import Iterator
+import time
+from contextlib import suppress
 from functools import cache
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
-from typing import NamedTuple
+from queue import Empty, Queue, SimpleQueue
 
-from regimewatch.archive import Archive, adoption_order
+from regimewatch.archive import Archive, adoption_order, new_calibration_row
+from regimewatch.daemon.orders import Order
 from regimewatch.errors import RegimewatchError
 from regimewatch.hooks.registry import Registry
-from regimewatch.stream.calibration import Calibration
 from regimewatch.stream.study import Workshop
 from regimewatch.stream.succession import complete
 from regimewatch.stream.ticks import Ticks
-from regimewatch_storage.errors import StoreError
-from regimewatch_storage.store import Store
+from regimewatch_storage.errors import StoreError, StoreUnavailableError
+from regimewatch_storage.store import Row, Store
 
 log = logging.getLogger(__name__)
-
-
-class Order(NamedTuple):
-    symbol: str
-    draft: Calibration
-    reference: int
-    """Ticks up to the reference that it is for."""
+_MOST_OUTCOMES = 64
 
 
 class Calibrator:
-    """A queue of orders and one worker, which starts on demand and uses every core."""
+    """One worker, which starts on demand and uses every core, and a thread that waits on it."""
 
     def __init__(self, url: str) -> None:
+        self.outcomes: Queue[tuple[Order, Row | str]] = Queue(_MOST_OUTCOMES)
+        """Each finished order, with its calibration's row or the cause of its failure."""
         self._url = url
-        self._orders: deque[Order] = deque()
+        self._orders: SimpleQueue[Order | None] = SimpleQueue()
         self._worker: tuple[BaseProcess, Connection] | None = None
-        self._busy = False
+        self._relay: threading.Thread | None = None
+        self._closed = False
 
     def order(self, order: Order) -> None:
-        self._orders.append(order)
-
-    def collect(self) -> Iterator[tuple[str, Calibration | str]]:
-        """A finished order's symbol, with its calibration or the cause of its failure."""
-        if self._worker and self._busy and self._worker[1].poll():
-            self._busy = False
-            try:
-                outcome = self._worker[1].recv()
-            except (EOFError, OSError):
-                outcome = "the calibration process died"
-                self.close()
-            yield self._orders.popleft().symbol, outcome
-        if self._orders and not self._busy:
-            if self._worker and not self._worker[0].is_alive():
-                self.close()
-            self._worker = self._worker or self._spawn()
-            self._worker[1].send(self._orders[0])
-            self._busy = True
+        self._orders.put(order)
+        if self._relay is None:
+            self._relay = threading.Thread(target=self._run, name="calibrator", daemon=True)
+            self._relay.start()
 
     def close(self) -> None:
+        self._closed = True
+        self._orders.put(None)
+        while self._relay and self._relay.is_alive():
+            if worker := self._worker:
+                worker[0].kill()  # It only reads, so there is nothing for it to finish.
+            with suppress(Empty):
+                self.outcomes.get_nowait()
+            self._relay.join(0.05)
+
+    def _run(self) -> None:
+        while (order := self._orders.get()) and not self._closed:
+            self.outcomes.put((order, self._fulfil(order)))
+        self._dismiss()
+
+    def _fulfil(self, order: Order) -> Row | str:
+        try:
+            if self._worker and not self._worker[0].is_alive():
+                self._dismiss()
+            _, pipe = self._worker = self._worker or self._spawn()
+            pipe.send(order)
+            return pipe.recv()
+        except (EOFError, OSError):
+            self._dismiss()
+            return "the calibration process died"
+
+    def _dismiss(self) -> None:
         if self._worker:
             process, pipe = self._worker
-            process.kill()  # It only reads, so there is nothing for it to finish.
+            process.kill()
             process.join()
             pipe.close()
         self._worker = None
@@ -75,29 +84,36 @@ class Calibrator:
         process = context.Process(target=_serve, args=(theirs, self._url), daemon=True)
         process.start()
         theirs.close()
+        with suppress(OSError):  # From here, since its imports alone would hold up ticks.
+            os.setpriority(os.PRIO_PROCESS, process.pid or 0, min(os.nice(0) + 10, 19))
         return process, ours
 
 
 def _serve(pipe: Connection, url: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_die_with_parent, daemon=True).start()
-    os.nice(10)
     plugins = Registry()
+    with suppress(EOFError, BrokenPipeError):
+        while True:
+            pipe.send(_calibrate(pipe.recv(), url, plugins))
+
+
+def _calibrate(order: Order, url: str, plugins: Registry) -> Row | str:
+    symbol, draft, reference, _ = order
     while True:
-        try:
-            symbol, draft, reference = pipe.recv()
-        except EOFError:
-            return
         try:
             archive = _archive(url)
             earlier = adoption_order(archive.calibrations(symbol))
             workshop = stored_workshop(archive, plugins, draft.settings.history)
-            pipe.send(complete(symbol, draft, reference, archive.reader(symbol), earlier, workshop))
+            made = complete(symbol, draft, reference, archive.reader(symbol), earlier, workshop)
+            return new_calibration_row(symbol, made)
+        except StoreUnavailableError:  # The daemon reports it.
+            time.sleep(0.5)
         except (RegimewatchError, StoreError) as error:
-            pipe.send(str(error))
+            return str(error)
         except Exception as error:
             log.exception("Calibrating %s failed.", symbol)
-            pipe.send(f"{type(error).__name__}: {error}")
+            return f"{type(error).__name__}: {error}"
 
 
 def stored_workshop(archive: Archive, plugins: Registry, history: int) -> Workshop:

@@ -6,55 +6,68 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
-from regimewatch.archive import Archive, calibration_of
+from regimewatch.archive import Archive
 from regimewatch.config import Config
 from regimewatch.daemon.calibrator import Calibrator
+from regimewatch.daemon.chores import Chores
+from regimewatch.daemon.market import Market
 from regimewatch.daemon.messages import Inbox
 from regimewatch.daemon.rejections import Rejections
 from regimewatch.daemon.sessions import Sessions
 from regimewatch.daemon.snapshot import Snapshot
-from regimewatch.daemon.stream import Context, LiveStream
+from regimewatch.daemon.stream import Context
+from regimewatch.errors import RegimewatchError
 from regimewatch.hooks.parts import Message, Source
 from regimewatch.hooks.registry import Registry
-from regimewatch_storage.errors import StoreUnavailableError
+from regimewatch_storage.errors import LeaseLostError, StoreUnavailableError
+from regimewatch_storage.partitions import PARTITIONS
 from regimewatch_storage.store import Changes, Store
 
 log = logging.getLogger(__name__)
 Outcome = TypeVar("Outcome")
 
 _IDLE_SECONDS = 0.05
-_CATCH_UP_TICKS = 20_000
-_CHECKPOINTS_A_STEP = 20
-_RETRY_SECONDS = 60.0
+_CHORE_SECONDS = 0.003
+_REVIEW_SECONDS = 0.5
+_PAUSE_SECONDS = 0.5
 
 
 class Daemon:
-    """`snapshots`, `rejections`, `failures`, `ready` and `heartbeat` are read by other threads."""
+    """`snapshots`, `rejections`, `failures`, `ready` and `heartbeat` are read by other threads.
+
+    Making one takes the store's lease, which is refused while another daemon has it.
+    """
 
     def __init__(self, config: Config, plugins: Registry, store: Store) -> None:
         self.config, self.plugins, self.store = config, plugins, store
+        self.lease = store.lease(shared=plugins.sources[config.source.type].partitioned)
         self.snapshots: dict[str, Snapshot] = {}
         self.rejections = Rejections()
-        self.failures: Counter[str] = Counter()
+        self.failures = Counter({"plugin": 0, "source": 0})
         """By component."""
-        self.ready = False
         self.heartbeat = time.monotonic()
         self.stopping = threading.Event()
         self.on_notices: Callable[[], None] = lambda: None
         self.on_beat: Callable[[], None] = lambda: None
         """Called on every turn of the loop, and while it waits for the database."""
 
-        self._archive = Archive(store)
-        self._context = Context(self._archive, plugins, self.rejections, tuple(config.sinks))
+        sinks = tuple(config.sinks)
+        context = Context(Archive(store), plugins, self.rejections, self.failures, sinks)
         self._calibrator = Calibrator(config.storage.url)
-        self._sessions = Sessions(store)
-        self._streams: dict[str, LiveStream] = {}
-        self._behind: dict[str, LiveStream] = {}
-        self._failed: dict[str, float] = {}
-        self._next_poll = 0.0
+        self._market = Market(self, context, self._calibrator.order)
+        self._chores = Chores(self._market, self._calibrator)
+        self._sessions = Sessions(partial(self.persist, store.sessions))
+        self._assign: Callable[[frozenset[int]], None] = lambda partitions: None
+        self._running, self._outages = False, set[str]()
+        self._busy, self._ingest_seconds, self._next_review = False, 0.0, 0.0
         self._reloaded: deque[Config] = deque(maxlen=1)
+
+    @property
+    def ready(self) -> bool:
+        return self._running and not self._outages
 
     def reload(self, config: Config) -> None:
         """Have the loop take up this configuration's stream settings. Safe in a signal handler."""
@@ -62,130 +75,144 @@ class Daemon:
 
     def resume(self) -> None:
         """Bring every stored stream back to where it stood."""
-        for row in self._archive.streams():
-            settings = self.config.settings(row["symbol"])
-            self._streams[row["symbol"]] = LiveStream.resume(row, settings, self._context)
-        self._adopt_pending()
-        self._publish(list(self._streams.values()))
+        self._load(self.lease.held)
 
     def run(self, source: Source) -> None:
-        self.ready = True
+        """Until `stopping` is set. The daemon is then closed."""
         try:
+            self._attach(source)
+            self._running = True
             while not self.stopping.is_set():
-                self._beat()
-                self.ingest(
-                    source.receive(0 if self._behind else _IDLE_SECONDS), source.acknowledge
-                )
-                self.tend()
-            self.ready = False
-            self._save_all()
+                self._turn(source)
+            self._running = False
+            self._market.save(self.lease.held)
         finally:
-            self._calibrator.close()
+            self.close()
+
+    def close(self) -> None:
+        self._running = False
+        self._calibrator.close()
+        self.lease.close()
 
     def ingest(
         self, messages: Sequence[Message], acknowledge: Callable[[Sequence[Message]], None]
     ) -> None:
-        changes, inbox = Changes(), Inbox(self.rejections)
-        fresh, settled = self._sessions.sort(messages, changes)
+        start, inbox = time.monotonic(), Inbox(self.rejections)
+        fresh, settled, moved = self._sessions.sort(messages)
         for message in fresh:
-            inbox.add(message.payload)
-        touched = []
-        for (symbol, kind), batch in inbox.batches.items():
-            stream = self._streams.get(symbol)
-            if stream is None:
-                settings = self.config.settings(symbol)
-                stream = self._streams[symbol] = LiveStream(symbol, kind, settings, self._context)
-            if stream.intake.kind == kind:
-                stream.take(*batch.columns(), changes)
-                touched.append(stream)
+            if message.refusal:
+                self.rejections.add(message.refusal, 1, message.payload.decode(errors="replace"))
             else:
-                self.rejections.add("wrong_kind", len(batch.times), f"{symbol} got a {kind}")
-        self._commit(touched, changes)
-        acknowledge(settled)
+                inbox.add(message.payload, message.partition)
+        now = time.time()
+        rows = ({"session": name, "number": last, "seen": now} for name, last in moved.items())
+        self._market.take(inbox.batches, Changes(sessions=list(rows)))
+        if settled:
+            acknowledge(settled)
+        self._ingest_seconds = time.monotonic() - start
 
     def tend(self) -> None:
-        """The work between batches: calibrations, and streams that have fallen behind."""
+        """The work between batches. Under load it gets as long as the last batch took."""
         if self._reloaded:
             self._reconfigure(self._reloaded.pop())
-        for symbol, outcome in self._calibrator.collect():
-            if isinstance(outcome, str):
-                self.failures["calibration"] += 1
-                self._failed[symbol] = time.monotonic() + _RETRY_SECONDS
-                log.error("%s could not be calibrated, and will try again: %s", symbol, outcome)
-            else:
-                self._persist(self._archive.add_calibration, symbol, outcome)
-                self._streams[symbol].ordered = False
-                self._next_poll = 0.0
-        if (now := time.monotonic()) >= self._next_poll:
-            self._next_poll = now + 0.5
-            self._adopt_pending()
-            for symbol in [symbol for symbol, due in self._failed.items() if due <= now]:
-                del self._failed[symbol]
-                self._streams[symbol].ordered = False
-                self._publish([self._streams[symbol]])
-        if self._behind:
-            stream, changes = self._behind.pop(next(iter(self._behind))), Changes()
-            self._persist(stream.catch_up, _CATCH_UP_TICKS, changes)
-            self._commit([stream], changes)
+        if (now := time.monotonic()) >= self._next_review:
+            self._next_review = now + _REVIEW_SECONDS
+            self._review_lease()
+            self._chores.look_around()
+        deadline = now + max(self._ingest_seconds, _CHORE_SECONDS)
+        while (more := self._chores.step()) and time.monotonic() < deadline:
+            pass
+        self._busy = more or self._market.filing.sweeping
 
-    def _beat(self) -> None:
+    def beat(self) -> None:
         self.heartbeat = time.monotonic()
         self.on_beat()
 
-    def _reconfigure(self, config: Config) -> None:
-        self.config = replace(self.config, defaults=config.defaults, streams=config.streams)
-        for symbol, stream in self._streams.items():
-            stream.configure(config.settings(symbol))
-        self._publish(list(self._streams.values()))
-
-    def _adopt_pending(self) -> None:
-        for row in self._persist(self.store.pending_calibrations):
-            stream, changes = self._streams[row["symbol"]], Changes()
-            calibration = calibration_of(row)
-            if stream.watch is None or (calibration.reference or 0) <= stream.watched:
-                self._persist(stream.adopt, calibration, changes)
-                self._commit([stream], changes)
-
-    def _commit(self, streams: list[LiveStream], changes: Changes) -> None:
-        changes.streams += [stream.row() for stream in streams]
-        for stream in [stream for stream in streams if stream.checkpoint_due][:_CHECKPOINTS_A_STEP]:
-            stream.save(changes)
-        self._persist(self.store.commit, changes)
-        self._publish(streams)
-        if changes.outbox:
-            self.on_notices()
-
-    def _publish(self, streams: list[LiveStream]) -> None:
-        for stream in streams:
-            if order := self._persist(stream.wanted):
-                stream.ordered = True
-                self._calibrator.order(order)
-            if stream.behind:
-                self._behind[stream.symbol] = stream
-            self.snapshots[stream.symbol] = stream.snapshot()
-
-    def _save_all(self) -> None:
-        unsaved = [stream for stream in self._streams.values() if stream.unsaved]
-        for start in range(0, len(unsaved), 500):
-            changes = Changes()
-            for stream in unsaved[start : start + 500]:
-                stream.save(changes)
-            self.store.commit(changes)
-
-    def _persist(self, action: Callable[..., Outcome], *arguments: object) -> Outcome:
+    def persist(self, action: Callable[..., Outcome], *arguments: Any) -> Outcome:
         """Try until the database answers. Meanwhile nothing is received, so senders wait."""
-        was_ready = self.ready
         while True:
             try:
                 outcome = action(*arguments)
             except StoreUnavailableError as error:
-                if self.ready:
-                    log.error("The database is unavailable, and ticks must wait: %s", error)
-                self.ready = False
-                self._beat()
-                self.failures["storage"] += 1
-                if self.stopping.wait(0.5):
+                self._note_outage("storage", error)
+                if self.stopping.wait(_PAUSE_SECONDS):
                     raise
             else:
-                self.ready = was_ready
+                if self._outages:
+                    self._note_recovery("storage")
                 return outcome
+
+    def _turn(self, source: Source) -> None:
+        self.beat()
+        try:
+            messages = self._ask(source.receive, 0 if self._busy else _IDLE_SECONDS) or ()
+            self.ingest(messages, partial(self._ask, source.acknowledge))
+            self.tend()
+        except LeaseLostError as error:
+            if not self.lease.shared:
+                raise
+            log.warning("%s This daemon starts over from what is stored.", error)
+            self._market.unload(PARTITIONS)
+            self._assign(frozenset())
+
+    def _ask(self, method: Callable[[Any], Any], argument: Any) -> Any:
+        """Call the source. If that fails, what it did not acknowledge will come again."""
+        try:
+            outcome = method(argument)
+        except RegimewatchError:
+            raise
+        except Exception as error:
+            self._note_outage("source", error)
+            self.stopping.wait(_PAUSE_SECONDS)
+            return None
+        self._note_recovery("source")
+        return outcome
+
+    def _attach(self, source: Source) -> None:
+        if assign := getattr(source, "assign", None):
+            self._assign = assign
+            self._assign(self.lease.held)
+            self._review_lease()
+        elif self.lease.shared:  # As for an import, which may bring any symbol.
+            self.lease.close()
+            self.lease = self.store.lease()
+            self.resume()
+
+    def _review_lease(self) -> None:
+        claimed, surplus = self.persist(self.lease.review)
+        if claimed:
+            self._load(claimed)
+            self.on_notices()  # Their last owner may have left some.
+        if surplus:
+            self._market.save(surplus)
+            self._market.unload(surplus)
+            self.persist(self.lease.release, surplus)
+        if claimed or surplus:
+            self._assign(self.lease.held)
+            log.info("Holding %d of the %d partitions.", len(self.lease.held), len(PARTITIONS))
+
+    def _load(self, partitions: frozenset[int]) -> None:
+        self._sessions.forget()
+        streams = self._market.load(partitions)
+        # First, or a stream would order the calibration that is stored for it already.
+        self._chores.adopt(self.persist(self.store.symbols_with_pending_calibrations))
+        self._market.publish(streams)
+
+    def _reconfigure(self, config: Config) -> None:
+        self.config = replace(self.config, defaults=config.defaults, streams=config.streams)
+        for symbol, stream in self._market.streams.items():
+            stream.configure(config.settings(symbol))
+        self._market.publish(self._market.streams.values())
+
+    def _note_outage(self, component: str, error: Exception) -> None:
+        if component not in self._outages:
+            cause = str(error) or type(error).__name__
+            log.error("The %s is unavailable, and ticks must wait: %s", component, cause)
+        self._outages.add(component)
+        self.failures[component] += 1
+        self.beat()
+
+    def _note_recovery(self, component: str) -> None:
+        if component in self._outages:
+            self._outages.remove(component)
+            log.info("The %s is back.", component)

@@ -3,6 +3,7 @@
 import logging
 import time
 
+from regimewatch import limits
 from regimewatch.text import printable
 
 log = logging.getLogger(__name__)
@@ -15,6 +16,13 @@ REASONS = {
     "wrong_kind": "the stream holds another kind of value",
     "duplicate": "the stream has taken this tick already",
     "late": "earlier than the stream's last tick",
+    "too_large": f"a message has at most {limits.MESSAGE_BYTES:,} bytes",
+    "too_deep": f"a message nests at most {limits.DEPTH} arrays and objects",
+    "too_many_ticks": f"a message has at most {limits.MESSAGE_TICKS:,} ticks",
+    "symbol_too_long": f"a symbol has at most {limits.SYMBOL_CHARACTERS} characters",
+    "too_many_streams": "the daemon is at `max_streams`",
+    "wrong_partition": "the symbol belongs to another partition",
+    "unknown_key": "a client's key is not among `client_keys`",
 }
 _QUIET_SECONDS = 10.0
 

@@ -1,36 +1,55 @@
 """Applying each of a publisher's messages once, and in order."""
 
-import time
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 from regimewatch.hooks.parts import Message
-from regimewatch_storage import tables
-from regimewatch_storage.store import Changes, Store
+
+_MOST_REMEMBERED = 10_000
+_LOOKED_UP_AT_ONCE = 500
+
+
+class Sorted(NamedTuple):
+    """A message that comes ahead of its turn is in neither list: its sender will go back."""
+
+    fresh: list[Message]
+    """To apply."""
+    settled: list[Message]
+    """To acknowledge once the fresh ones have committed."""
+    moved: dict[str, int]
+    """The last fresh number in each session, to commit with them."""
 
 
 class Sessions:
-    def __init__(self, store: Store) -> None:
-        self._last = {row["session"]: row["number"] for row in store.rows(tables.sessions)}
+    def __init__(self, look_up: Callable[[Sequence[str]], Mapping[str, int]]) -> None:
+        """`look_up` gives the last committed number in each of the sessions that have one."""
+        self._look_up = look_up
+        self._last: dict[str, int] = {}
 
-    def sort(
-        self, messages: Sequence[Message], changes: Changes
-    ) -> tuple[list[Message], list[Message]]:
-        """The messages to apply, and those to acknowledge once `changes` has committed.
+    def forget(self) -> None:
+        self._last.clear()
 
-        One that comes ahead of its turn is in neither: its sender will go back and resend.
-        """
-        fresh, settled, moved = [], [], set()
+    def sort(self, messages: Sequence[Message]) -> Sorted:
+        self._recall({message.session for message in messages if message.session is not None})
+        last, (fresh, settled, moved) = self._last, Sorted([], [], {})
         for message in messages:
             if (session := message.session) is not None:
-                due = max(self._last.get(session, 0) + 1, message.oldest)
-                if message.number != due:
-                    if message.number < due:
-                        settled.append(message)
+                number = message.number
+                if number <= last[session]:
+                    settled.append(message)
                     continue
-                self._last[session] = due
-                moved.add(session)
+                # The sender may have seen acknowledgements that a restored backup knows nothing of.
+                if number > last[session] + 1 and number > message.oldest:
+                    continue
+                last[session] = moved[session] = number
             fresh.append(message)
             settled.append(message)
-        now = time.time()
-        changes.sessions += [{"session": s, "number": self._last[s], "seen": now} for s in moved]
-        return fresh, settled
+        return Sorted(fresh, settled, moved)
+
+    def _recall(self, sessions: set[str]) -> None:
+        if len(self._last) > _MOST_REMEMBERED:
+            self.forget()
+        unknown = list(sessions - self._last.keys())
+        for start in range(0, len(unknown), _LOOKED_UP_AT_ONCE):
+            some = unknown[start : start + _LOOKED_UP_AT_ONCE]
+            self._last |= {**dict.fromkeys(some, 0), **self._look_up(some)}

@@ -5,15 +5,12 @@ import numpy as np
 from regimewatch.engine.density import Density
 from regimewatch.engine.risk import Risk, new_scorecard, score
 from regimewatch.engine.table import SymmetricKernel
-from regimewatch.settings import StreamSettings
-from regimewatch.stream.intake import Intake
 from regimewatch.stream.recent import Recent, Shape
 from regimewatch.stream.ticks import Ticks
 
 
 def warm_up() -> None:
     ticks = Ticks(np.arange(4), np.linspace(-1, 1, 4))
-    Intake("return").admit(ticks, np.arange(4), StreamSettings(), lambda reason, count: None)
     density = Density(SymmetricKernel("box", np.ones_like, 1.0).table(1.0, 8, {}), 0.9)
     density.update(ticks.values)
     density.take_reference()

@@ -188,11 +188,19 @@ class Message(NamedTuple):
     number: int = 0
     oldest: int = 0
     """Number of the oldest message that the sender has seen no acknowledgement for."""
+    partition: int | None = None
+    """From a `PartitionedSource`: the one that all of its symbols must belong to."""
+    refusal: str | None = None
+    """The reason, if the source has refused it already and only wants that counted."""
 
 
 class Source(Protocol):
     def receive(self, timeout: float) -> Sequence[Message]:
-        """Wait up to `timeout` seconds for a message, then take a bounded number of those ready."""
+        """Wait up to `timeout` seconds for a message, then take a bounded number of those ready.
+
+        While this raises, the daemon reports itself unready and keeps trying. Only a
+        `RegimewatchError` stops it.
+        """
 
     def acknowledge(self, messages: Sequence[Message]) -> None:
         """These messages are committed."""
@@ -200,10 +208,19 @@ class Source(Protocol):
     def close(self) -> None: ...
 
 
+class PartitionedSource(Source, Protocol):
+    """A source that several daemons can share, each taking some of the partitions of symbols."""
+
+    def assign(self, partitions: frozenset[int]) -> None:
+        """From now on give just these, and new ones from their first unacknowledged message."""
+
+
 @dataclass(frozen=True)
 class SourceFactory:
     name: str
     open: Callable[[SourceConfig], Source]
+    partitioned: bool = False
+    """Whether it opens a `PartitionedSource`."""
 
 
 Sink = Callable[[Mapping[str, Any]], None]

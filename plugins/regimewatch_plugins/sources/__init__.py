@@ -1,12 +1,35 @@
 """Ways for ticks to arrive."""
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
-from regimewatch.plugin import SourceFactory, hookimpl
+from regimewatch.plugin import Command, Source, SourceFactory, hookimpl
+
+if TYPE_CHECKING:
+    from regimewatch.config import SourceConfig
 
 
 @hookimpl
 def regimewatch_sources() -> Iterable[SourceFactory]:
     from regimewatch_plugins.sources.zeromq import ZeroMQSource
 
-    return [SourceFactory("zeromq", ZeroMQSource)]
+    return [
+        SourceFactory("zeromq", ZeroMQSource),
+        SourceFactory("nats", _open_jetstream, partitioned=True),
+    ]
+
+
+@hookimpl
+def regimewatch_commands() -> Iterable[Command]:
+    from regimewatch_plugins.sources.command import bridge
+
+    return [Command("bridge", bridge, "Monitor")]
+
+
+def _open_jetstream(config: "SourceConfig") -> Source:
+    from regimewatch_plugins.sources.command import require_nats
+
+    require_nats()
+    from regimewatch_plugins.sources.jetstream import JetStreamSource
+
+    return JetStreamSource(config)

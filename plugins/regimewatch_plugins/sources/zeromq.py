@@ -3,69 +3,143 @@
 from collections.abc import Sequence
 
 import zmq
+from zmq.utils import z85
 
-from regimewatch import RegimewatchError, wire
+from regimewatch import RegimewatchError, curve, limits, wire
 from regimewatch.config import SourceConfig
 from regimewatch.plugin import Message
 
 _TYPES = {"router": zmq.ROUTER, "pull": zmq.PULL, "sub": zmq.SUB}
 # What one transaction takes at most.
-_MOST_MESSAGES, _MOST_BYTES = 20_000, 2**21
+_MOST_MESSAGES, _MOST_BYTES = 40_000, 2**22
+_FLOOD = 500
+# A message past the limit is read, so that it can be counted. Past this it costs the connection.
+_UNREADABLE_BYTES = 8 * limits.MESSAGE_BYTES
+_NOBLOCK, _RCVMORE = int(zmq.NOBLOCK), int(zmq.RCVMORE)  # An enum is slow to pass.
 
 
 class ZeroMQSource:
     def __init__(self, config: SourceConfig) -> None:
-        self._routed = config.socket == "router"
-        self._topics = {topic.encode() for topic in config.topics}
-        self._context = zmq.Context()
+        self._topics = {topic.encode() for topic in config.topics if config.socket == "sub"}
+        self._read = self._read_routed if config.socket == "router" else self._read_plain
+        self._context, self._poller = zmq.Context(), zmq.Poller()
         self._socket = self._context.socket(_TYPES[config.socket])
-        self._socket.linger = 500  # Lets the last acknowledgements leave.
-        self._socket.heartbeat_ivl = 5_000
-        self._socket.heartbeat_timeout = 60_000
+        self._poller.register(self._socket, zmq.POLLIN)
+        self._doorman: _Doorman | None = None
+        try:
+            self._tune(config)
+            self._secure(config)
+            self._open(config)
+        except BaseException:
+            self.close()
+            raise
+
+    def receive(self, timeout: float) -> Sequence[Message]:
+        self._poller.poll(round(timeout * 1000))
+        messages = self._doorman.answer() if self._doorman else []
+        size, read = 0, self._read
+        while size < _MOST_BYTES and len(messages) < _MOST_MESSAGES:
+            try:
+                message = read()
+            except zmq.Again:
+                # In a flood the queue refills at once, and a larger commit costs less a tick.
+                if len(messages) < _FLOOD or not self._socket.poll(1):
+                    break
+            else:
+                size += len(message.payload) if message else 100
+                if message:
+                    messages.append(message)
+        return messages
+
+    def acknowledge(self, messages: Sequence[Message]) -> None:
+        highest: dict[bytes, int] = {}
+        for message in messages:
+            if message.number > highest.get(message.receipt, 0):
+                highest[message.receipt] = message.number
+        for peer, number in highest.items():
+            self._socket.send_multipart([peer, wire.acknowledgement(number)])
+
+    def close(self) -> None:
+        self._context.destroy(linger=500)  # Lets the last acknowledgements leave.
+
+    def _tune(self, config: SourceConfig) -> None:
+        socket = self._socket
+        socket.maxmsgsize, socket.ipv6 = _UNREADABLE_BYTES, "[" in config.endpoint
+        socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 1, 30, 5
+        if config.socket != "pull":
+            # They time out while ticks are held back, which on PULL would lose those on their way.
+            socket.heartbeat_ivl, socket.heartbeat_timeout = 5_000, 60_000
+        if config.socket == "router":
+            socket.router_handover = 1
+        # A publisher drops what a SUB socket does not take. The other two make the sender wait.
+        socket.rcvhwm = 1_000_000 if config.socket == "sub" else 1_000
+
+    def _secure(self, config: SourceConfig) -> None:
+        if config.secret_key is None:
+            return
+        own = curve.secret_key(config.secret_key, "[source] secret_key")
+        if config.server_key:
+            server = curve.public_key(config.server_key, "[source] server_key")
+            curve.be_client(self._socket, server, own)
+            return
+        allowed = {curve.public_key(key, "[source] client_keys") for key in config.client_keys}
+        self._doorman = _Doorman(self._context, allowed)
+        self._poller.register(self._doorman.socket, zmq.POLLIN)
+        self._socket.curve_server, self._socket.curve_secretkey = 1, own
+        self._socket.zap_domain = b"regimewatch"
+
+    def _open(self, config: SourceConfig) -> None:
         try:
             if config.socket == "sub":
-                self._socket.rcvhwm = 1_000_000  # A publisher drops what we do not take.
                 for topic in self._topics or [b""]:
                     self._socket.subscribe(topic)
                 self._socket.connect(config.endpoint)
             else:
-                self._socket.bind(config.endpoint)
+                self._socket.bind(config.endpoint.replace("://localhost:", "://127.0.0.1:"))
         except zmq.ZMQError as error:
-            self.close()
             raise RegimewatchError(
                 f"Cannot take ticks on {config.endpoint}: {zmq.strerror(error.errno or 0)}. "
                 "Stop what listens there, or change `endpoint` under [source]."
             ) from None
 
-    def receive(self, timeout: float) -> Sequence[Message]:
-        messages: list[Message] = []
-        size = 0
-        if self._socket.poll(round(timeout * 1000)):
-            for _ in range(_MOST_MESSAGES):
-                try:
-                    frames = self._socket.recv_multipart(zmq.NOBLOCK)
-                except zmq.Again:
-                    break
-                if message := self._message(frames):
-                    messages.append(message)
-                if (size := size + len(frames[-1])) > _MOST_BYTES:
-                    break
-        return messages
+    def _read_routed(self) -> Message:
+        receive, ask = self._socket.recv, self._socket.get
+        peer, first = receive(_NOBLOCK), receive()
+        if not ask(_RCVMORE):
+            return Message(first, peer)
+        payload = receive()
+        while ask(_RCVMORE):
+            payload = receive()
+        if session := wire.read_header(first):
+            return Message(payload, peer, *session)
+        if first.startswith(wire.HEADER):  # Applied without its number, a resend would count twice.
+            return Message(b"the header " + first[:100], peer, refusal="malformed")
+        return Message(payload, peer)
 
-    def acknowledge(self, messages: Sequence[Message]) -> None:
-        latest = {m.receipt: m.number for m in messages if m.session is not None}
-        for peer, number in latest.items():
-            self._socket.send_multipart([peer, wire.acknowledgement(number)])
-
-    def close(self) -> None:
-        self._socket.close()
-        self._context.term()
-
-    def _message(self, frames: list[bytes]) -> Message | None:
-        if self._routed:
-            session = wire.read_header(frames[1]) if len(frames) == 3 else None
-            return Message(frames[-1], frames[0], *(session or ()))
+    def _read_plain(self) -> Message | None:
+        topic = payload = self._socket.recv(_NOBLOCK)
+        while self._socket.get(_RCVMORE):
+            payload = self._socket.recv()
         # ZeroMQ matches topics by prefix, so a subscription to SPX also brings SPXW.
-        if self._topics and frames[0] not in self._topics:
-            return None
-        return Message(frames[-1])
+        return None if self._topics and topic not in self._topics else Message(payload)
+
+
+class _Doorman:
+    """Answers ZeroMQ's question whether a client's key may come in (ZAP, RFC 27)."""
+
+    def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", allowed: set[bytes]) -> None:
+        self._allowed = allowed
+        self.socket = context.socket(zmq.REP)
+        self.socket.bind("inproc://zeromq.zap.01")
+
+    def answer(self) -> list[Message]:
+        """Gives a message for each refusal, so that it is counted."""
+        refusals = []
+        while len(refusals) < _FLOOD and self.socket.poll(0):
+            version, request, _, address, _, _, key = self.socket.recv_multipart()
+            known = z85.encode(key) in self._allowed
+            self.socket.send_multipart([version, request, b"200" if known else b"400", *[b""] * 3])
+            if not known:
+                about = z85.encode(key) + b" from " + address
+                refusals.append(Message(about, refusal="unknown_key"))
+        return refusals

@@ -13,7 +13,7 @@ def run(config: ConfigFlag = None) -> None:
     from regimewatch.daemon.service import serve
 
     set_up_logging(timestamps=True)
-    serve(configured, Registry())
+    serve(configured, Registry(), config)
 
 
 COMMANDS = [Command("run", run, "Monitor")]

@@ -53,11 +53,26 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("symbol"),
     )
     op.create_table(
+        "journal_tail",
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
+        sa.Column("partition", sa.Integer(), nullable=False),
+        sa.Column("entries", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_table(
         "outbox",
         sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
+        sa.Column("partition", sa.Integer(), nullable=False, server_default="0"),
         sa.Column("sink", sa.Text(), nullable=False),
         sa.Column("notice", sa.JSON(), nullable=False),
         sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index("ix_outbox_sink", "outbox", ["sink", "id"], unique=False)
+    op.create_table(
+        "partition_owners",
+        sa.Column("partition", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("owner", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("partition"),
     )
     op.create_table(
         "reference_changes",
@@ -87,7 +102,9 @@ def upgrade() -> None:
     op.create_table(
         "streams",
         sa.Column("symbol", sa.Text(), autoincrement=False, nullable=False),
+        sa.Column("partition", sa.Integer(), nullable=False),
         sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("steps", sa.BigInteger(), nullable=False),
         sa.Column("ticks", sa.BigInteger(), nullable=False),
         sa.Column("watched", sa.BigInteger(), nullable=False),
         sa.Column("position", sa.LargeBinary(), nullable=False),
@@ -98,7 +115,18 @@ def upgrade() -> None:
         sa.Column("symbol", sa.Text(), autoincrement=False, nullable=False),
         sa.Column("first", sa.BigInteger(), autoincrement=False, nullable=False),
         sa.Column("count", sa.Integer(), nullable=False),
+        sa.Column("last_time", sa.BigInteger(), nullable=False),
         sa.Column("times", sa.LargeBinary(), nullable=False),
         sa.Column("data", sa.LargeBinary(), nullable=False),
         sa.PrimaryKeyConstraint("symbol", "first"),
     )
+    if op.get_bind().dialect.name == "postgresql":
+        # Floats barely compress, and PostgreSQL's attempts would cost more than the write.
+        for table, column in [
+            ("checkpoints", "state"),
+            ("journal_tail", "entries"),
+            ("statistic_blocks", "data"),
+            ("tick_blocks", "data"),
+            ("tick_blocks", "times"),
+        ]:
+            op.execute(f"ALTER TABLE {table} ALTER COLUMN {column} SET STORAGE EXTERNAL")

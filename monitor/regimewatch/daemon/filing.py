@@ -1,0 +1,80 @@
+"""Keeping the journal's tail short, and a restart quick, in steps too small to delay a tick."""
+
+import time
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+
+from regimewatch.daemon.stream import LiveStream
+from regimewatch.journal import Entry, encode_entries
+from regimewatch_storage.store import Changes
+
+_TAIL_BYTES, _TAIL_SECONDS = 2**23, 300.0
+_STREAMS_A_STEP = 20
+# A restart replays the ticks since each checkpoint, so the more streams, the sooner they are due.
+_REPLAYED_IN_ALL, _LEAST_APART, _MOST_APART = 4_000_000, 400, 50_000
+_CHECKPOINTS_A_STEP, _CHECKPOINT_SECONDS = 4, 3600.0
+
+
+class Filing:
+    """A sweep files every stream in turn, and then drops the tail that was there at its start."""
+
+    def __init__(self, streams: Collection[LiveStream]) -> None:
+        """`streams` is a live view of the daemon's."""
+        self._streams = streams
+        self._bytes, self._swept = 0, time.monotonic()
+        self._left: list[LiveStream] = []
+        self._trim: tuple[frozenset[int], int] | None = None
+
+    @property
+    def sweeping(self) -> bool:
+        return self._trim is not None
+
+    @property
+    def sweep_due(self) -> bool:
+        old = self._bytes > 0 and time.monotonic() - self._swept > _TAIL_SECONDS
+        return (old or self._bytes > _TAIL_BYTES) and not self.sweeping
+
+    def start_sweep(self, partitions: frozenset[int], tail_end: int) -> None:
+        """Any sweep under way is given up."""
+        self._left = [stream for stream in self._streams if stream.ledger.unfiled]
+        self._trim = (partitions, tail_end) if tail_end else None
+        self._bytes, self._swept = 0, time.monotonic()
+
+    def give_up_sweep(self) -> None:
+        self._left, self._trim = [], None
+
+    def write(self, moved: Sequence[LiveStream], changes: Changes) -> None:
+        """Put the latest entry of each of these streams in `changes`, and sweep a step."""
+        self._save_due(moved, changes)
+        if self._trim:
+            self._sweep(_STREAMS_A_STEP + len(moved) // 4, changes)
+        entries: defaultdict[int, list[Entry]] = defaultdict(list)
+        for stream in moved:
+            ledger = stream.ledger
+            if ledger.full:
+                ledger.file(changes)
+            elif ledger.unfiled:
+                entries[ledger.partition].append(ledger.unfiled[-1])
+        for partition, some in entries.items():
+            changes.tail.append({"partition": partition, "entries": encode_entries(some)})
+            self._bytes += len(changes.tail[-1]["entries"])
+
+    def _save_due(self, moved: Iterable[LiveStream], changes: Changes) -> None:
+        apart = min(max(_REPLAYED_IN_ALL // (len(self._streams) or 1), _LEAST_APART), _MOST_APART)
+        room, long_ago = _CHECKPOINTS_A_STEP, time.monotonic() - _CHECKPOINT_SECONDS
+        for stream in moved:
+            ledger = stream.ledger
+            unsaved = ledger.watched - ledger.checkpoint
+            # Streams that move together fall due together, and so must take turns.
+            due = unsaved > apart or (unsaved and ledger.checkpoint_time < long_ago)
+            if due and (room > 0 or unsaved > 2 * apart):
+                stream.save(changes)
+                room -= 1
+
+    def _sweep(self, count: int, changes: Changes) -> None:
+        for stream in self._left[-count:]:
+            stream.ledger.file(changes)
+        del self._left[-count:]
+        if self._trim and not self._left:
+            changes.trim_tail(*self._trim)
+            self._trim = None

@@ -1,0 +1,73 @@
+"""Bringing stored streams back to where they stood, a partition at a time."""
+
+from collections.abc import Callable
+
+from msgspec.structs import replace
+
+from regimewatch.archive import calibration_of
+from regimewatch.daemon.stream import Context, LiveStream
+from regimewatch.rebuilding import replay
+from regimewatch.settings import StreamSettings
+from regimewatch.stream import checkpoint
+from regimewatch.stream.events import Events
+from regimewatch_storage import tables
+from regimewatch_storage.errors import StoreUnavailableError
+from regimewatch_storage.store import Changes, Row
+
+
+def resume_partition(
+    partition: int, settings: Callable[[str], StreamSettings], context: Context
+) -> tuple[list[LiveStream], list[LiveStream]]:
+    """Its streams, in a few queries; and those among them that need `rebuild`."""
+    store = context.archive.store
+    streams = {
+        row["symbol"]: LiveStream(row, unfiled, settings(row["symbol"]), context)
+        for row, unfiled in context.archive.journal.streams(partition)
+    }
+    if streams:
+        for row in store.tally(tables.alerts, partition, "severity"):
+            streams[row["symbol"]].alerts[row["severity"]] = row["count"]
+        for row in store.tally(tables.references, partition):
+            streams[row["symbol"]].references = row["count"]
+        for row in store.checkpoints(partition):
+            _restore(streams[row["symbol"]], row, context)
+    lacking = [stream for stream in streams.values() if stream.ledger.watched and not stream.watch]
+    return list(streams.values()), lacking
+
+
+def rebuild(stream: LiveStream, context: Context, changes: Changes) -> None:
+    """Give a stream its watch the slow way, which needs no checkpoint."""
+    archive, symbol = context.archive, stream.symbol
+    stored = archive.episodes(symbol)
+    try:
+        watch = archive.resume(symbol, stream.ledger.watched, context.plugins)
+    except StoreUnavailableError:
+        raise
+    except Exception as error:
+        stream.break_down(error)
+        return
+    context.broken.pop(symbol, None)
+    if watch:
+        stream.watch = watch
+        stream.configure(stream.settings)
+        time = int(watch.recent.until(watch.standing.tick).times[-1])
+        events = Events()
+        for episode in stored:
+            if episode.end is None and episode.detector not in watch.alarms.open:
+                ended = replace(episode, end=time, outcome="detector restarted")
+                events.episodes.append(("close", ended))
+        stream.record(events, changes)
+        stream.save(changes)
+
+
+def _restore(stream: LiveStream, row: Row, context: Context) -> None:
+    ledger = stream.ledger
+    try:
+        watch = checkpoint.restore(row["state"], calibration_of(row), context.plugins)
+        ledger.checkpoint = watch.standing.tick
+        stream.watch = replay(watch, ledger.read, ledger.watched)
+    except StoreUnavailableError:
+        raise
+    except Exception:  # `rebuild` meets it again, and reports it.
+        return
+    stream.configure(stream.settings)

@@ -1,0 +1,150 @@
+"""Ticks from NATS JetStream, with a consumer for each partition that the daemon holds.
+
+The daemon tells a repeated message by its number, which is sound only if none is ever skipped. So
+at any doubt a partition's consumer is made anew, and starts from the oldest message in the queue.
+"""
+
+import asyncio
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+
+import msgspec
+from nats.aio.msg import Msg
+from nats.aio.subscription import Subscription
+from nats.js.api import AckPolicy, ConsumerConfig
+from nats.js.errors import NotFoundError
+
+from regimewatch.config import SourceConfig
+from regimewatch.plugin import Message
+from regimewatch.schema import convert
+from regimewatch_plugins.sources.broker import PARCEL, Broker, Options, Part
+
+_IN_FLIGHT = 256  # For each partition.
+_MOST_BYTES = 2**22
+_ACK_SECONDS, _HEARTBEAT_SECONDS = 60, 2
+_decode_parcel = msgspec.msgpack.Decoder(list[Part]).decode
+
+
+@dataclass
+class _Consumer:
+    partition: int
+    heard: float
+    subscription: Subscription | None = None
+    delivered: int = 0
+    sound: bool = True
+
+
+class JetStreamSource:
+    def __init__(self, config: SourceConfig) -> None:
+        options = convert(config.options, Options, "[source] options")
+        self._broker = Broker(config.endpoint, options, "[source] endpoint")
+        self._run = self._broker.loop.run_until_complete
+        self._assigned: frozenset[int] = frozenset()
+        self._consumers: dict[int, _Consumer] = {}
+        self._arrived: deque[tuple[_Consumer, Msg]] = deque()
+        self._news = asyncio.Event()
+
+    def assign(self, partitions: frozenset[int]) -> None:
+        self._assigned = partitions
+        for partition, consumer in self._consumers.items():
+            consumer.sound &= partition in partitions
+
+    def receive(self, timeout: float) -> Sequence[Message]:
+        self._run(self._wait(timeout))
+        messages: list[Message] = []
+        size = 0
+        while self._arrived and size < _MOST_BYTES:
+            consumer, arrival = self._arrived.popleft()
+            if consumer.sound:
+                messages += self._unpack(arrival, consumer.partition)
+                size += len(arrival.data)
+        return messages
+
+    def acknowledge(self, messages: Sequence[Message]) -> None:
+        self._run(self._acknowledge({message.receipt for message in messages}))
+
+    def close(self) -> None:
+        self._broker.close()
+
+    async def _wait(self, timeout: float) -> None:
+        if not self._broker.client.is_connected:
+            self._consumers.clear()
+            self._arrived.clear()
+            await self._broker.connect()
+        await self._renew_consumers()
+        self._news.clear()
+        if not self._arrived:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._news.wait(), max(timeout, 0.001))
+        await self._broker.client.flush(5)  # Its answer comes behind all that was on its way.
+        silent_since = self._broker.loop.time() - 5 * _HEARTBEAT_SECONDS
+        for consumer in self._consumers.values():
+            consumer.sound &= consumer.heard > silent_since
+
+    async def _renew_consumers(self) -> None:
+        for consumer in [each for each in self._consumers.values() if not each.sound]:
+            del self._consumers[consumer.partition]
+            if consumer.subscription:
+                await consumer.subscription.unsubscribe()
+        for partition in self._assigned - self._consumers.keys():
+            await self._consume(partition)
+
+    async def _consume(self, partition: int) -> None:
+        broker, name = self._broker, f"partition-{partition}"
+        manager, inbox = broker.client.jsm(), broker.client.new_inbox()
+        with suppress(NotFoundError):
+            await manager.delete_consumer(broker.options.stream, name)
+        consumer = self._consumers[partition] = _Consumer(partition, broker.loop.time())
+        try:
+            consumer.subscription = await broker.client.subscribe(
+                inbox, cb=partial(self._arrive, consumer)
+            )
+            await manager.add_consumer(
+                broker.options.stream,
+                ConsumerConfig(
+                    durable_name=name,
+                    filter_subject=broker.subject(partition),
+                    deliver_subject=inbox,
+                    ack_policy=AckPolicy.EXPLICIT,
+                    ack_wait=_ACK_SECONDS,
+                    max_ack_pending=_IN_FLIGHT,
+                    idle_heartbeat=_HEARTBEAT_SECONDS,
+                ),
+            )
+        except BaseException:
+            consumer.sound = False
+            raise
+
+    async def _arrive(self, consumer: _Consumer, arrival: Msg) -> None:
+        consumer.heard = self._broker.loop.time()
+        if arrival.reply:
+            consumer.delivered += 1
+            consumer.sound &= arrival.metadata.sequence.consumer == consumer.delivered
+            self._arrived.append((consumer, arrival))
+            self._news.set()
+        else:  # A heartbeat, which says how many there should have been.
+            sent = (arrival.headers or {}).get("Nats-Last-Consumer", "")
+            consumer.sound &= sent == str(consumer.delivered)
+
+    def _unpack(self, arrival: Msg, partition: int) -> list[Message]:
+        receipt, parts = arrival.reply, []
+        if PARCEL.items() <= (arrival.headers or {}).items():
+            with suppress(ValueError, msgspec.DecodeError):
+                parts = _decode_parcel(arrival.data)
+            if not parts:
+                return [Message(b"a parcel that cannot be read", receipt, refusal="malformed")]
+        else:
+            session = f"{self._broker.options.stream}-{self._broker.epoch}"
+            parts = [Part(session, arrival.metadata.sequence.stream, arrival.data)]
+        return [
+            Message(p.payload, receipt, f"{p.session}:{partition}", p.number, p.number, partition)
+            for p in parts
+        ]
+
+    async def _acknowledge(self, receipts: set[str]) -> None:
+        for receipt in receipts:
+            await self._broker.client.publish(receipt)
+        await self._broker.client.flush(5)

@@ -1,0 +1,39 @@
+"""Which schema a database has, and bringing it up to date."""
+
+from pathlib import Path
+
+from sqlalchemy import Connection, inspect, text
+
+from regimewatch_storage.errors import StoreError
+
+REVISIONS = ("0001",)
+"""Oldest first. They are listed here because Alembic is slow to import."""
+
+_MIGRATIONS = Path(__file__).with_name("migrations")
+_MIGRATION_LOCK = 0x52574D47
+
+
+def revision(connection: Connection, name: str) -> str | None:
+    """None for an empty database. One that this release does not know is refused."""
+    if not inspect(connection).has_table("alembic_version"):
+        return None
+    found = connection.scalar(text("SELECT version_num FROM alembic_version"))
+    if found is not None and found not in REVISIONS:
+        raise StoreError(
+            f"{name} has schema {found!r:.40}, and this release knows up to {REVISIONS[-1]!r}. "
+            "It comes from a newer release, and was left untouched. "
+            "Upgrade regimewatch, or restore a backup into another database."
+        )
+    return found
+
+
+def migrate(connection: Connection) -> None:
+    from alembic import command
+    from alembic.config import Config
+
+    if connection.dialect.name == "postgresql":  # Two daemons may start at once.
+        connection.exec_driver_sql("SET LOCAL lock_timeout = 0")
+        connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
+    command.upgrade(config, "head")
