@@ -134,7 +134,7 @@ tests:
         values: 0x19 4x50
       - series: regimewatch_rejected_total{reason="duplicate"}
         values: 0+100x70
-      - series: regimewatch_failures_total{component="detector:mine"}
+      - series: regimewatch_failures_total{component="job:mine"}
         values: _x20 1x50
       - series: regimewatch_failures_total{component="sink:webhook"}
         values: 0x19 1x50
@@ -160,9 +160,9 @@ tests:
       - eval_time: 20m
         alertname: RegimewatchComponentFailing
         exp_alerts:
-          - exp_labels: {component: "detector:mine", severity: warning, category: operations}
+          - exp_labels: {component: "job:mine", severity: warning, category: operations}
             exp_annotations:
-              summary: regimewatch is working around failures of detector:mine.
+              summary: regimewatch is working around failures of job:mine.
               runbook: docs/runbook.md#regimewatchcomponentfailing
       - {eval_time: 40m, alertname: RegimewatchComponentFailing}
 

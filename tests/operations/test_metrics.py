@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+import regimewatch
 from regimewatch.daemon.exposition import streams_text
 from regimewatch.daemon.metrics import OF_DAEMON, OF_STREAM
 from regimewatch.daemon.snapshot import Snapshot
@@ -52,13 +53,17 @@ def samples(text):
 
 
 def test_every_metric_is_served_and_right_despite_bad_plugins(bad_plugins, start_daemon):
-    own = {"streams.SPX": {"detectors": ["faulty", "critical"]}}
+    own = {"streams.BAD": {"detectors": ["faulty"]}}
     own |= {"streams.ES": {"forecast": "time-of-day"}}
     daemon = start_daemon(defaults=SETTINGS, **own)
+    with regimewatch.Publisher(daemon.endpoint) as feed:
+        feed.send_many("BAD", CALM.index, CALM.to_numpy())
+    daemon.wait(lambda: daemon.metric("failures_total", component="plugin"), "met the fault")
     send(daemon, SPX=CRASH, ES=CALM)
 
     assert daemon.metric("plugin_broken", plugin="unloadable") == 1
-    assert daemon.metric("failures_total", component="detector:faulty") >= 1
+    assert daemon.metric("ticks_total", symbol="BAD") == len(CALM)
+    assert daemon.metric("stream_state", symbol="BAD", state="watching") == 0
     assert daemon.metric("alert_open", symbol="SPX", severity="critical") == 1
     assert "ZeroDivisionError" in daemon.log.read_text()
 
@@ -75,7 +80,8 @@ def test_every_metric_is_served_and_right_despite_bad_plugins(bad_plugins, start
     assert read("expected_shortfall") > read("value_at_risk")
     assert read("scored_ticks") == 60
     assert read("var_breaches", count="expected") == pytest.approx(0.6)
-    assert read("threshold", detector="faulty", statistic="ks") == 0.5
+    limit = read("threshold", detector="warning", statistic="wasserstein")
+    assert 0 < limit < read("divergence", statistic="wasserstein")
     assert read("forecast") is None
     assert daemon.metric("forecast", symbol="ES") == pytest.approx(0.01, rel=0.15)
 

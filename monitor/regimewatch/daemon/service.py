@@ -1,14 +1,11 @@
 """Starting and stopping the daemon's parts, in order."""
 
-import argparse
 import logging
-import os
 import signal
 from contextlib import ExitStack, closing
 from pathlib import Path
 
 from regimewatch.config import Config
-from regimewatch.daemon.guard import GuardedDetectors
 from regimewatch.daemon.loop import Daemon
 from regimewatch.daemon.metrics import Readings, read_daemon
 from regimewatch.daemon.outbox import Couriers
@@ -29,9 +26,8 @@ def serve(config: Config, plugins: Registry, path: Path | None = None) -> None:
     with ExitStack() as stack:
         store = stack.enter_context(closing(Store(config.storage.url, create=True)))
         daemon = Daemon(config, plugins, store)
-        plugins.detectors = GuardedDetectors(plugins, daemon.failures)
         couriers = Couriers(sinks, store, daemon.failures)
-        supervisor = _Supervisor(daemon, couriers, path or _configured_path())
+        supervisor = _Supervisor(daemon, couriers, path)
         stack.enter_context(closing(WebServer(daemon, supervisor.read)))
         source = plugins.sources[config.source.type].open(config.source)
         stack.callback(source.close)
@@ -67,6 +63,8 @@ class _Supervisor:
         return read_daemon(self._daemon, self._couriers, self._reload_successful)
 
     def _beat(self) -> None:
+        if self._daemon.stopping.is_set():
+            return
         self._systemd.beat(self._daemon.ready)
         if self._reload_asked and self._daemon.ready:
             self._reload_asked = False
@@ -80,12 +78,3 @@ class _Supervisor:
     def _stop(self, *_: object) -> None:
         self._systemd.stopping()
         self._daemon.stopping.set()
-
-
-def _configured_path() -> Path | None:
-    """The file that the command line names."""
-    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
-    parser.add_argument(
-        "--config", "-c", type=Path, default=os.getenv("REGIMEWATCH_CONFIG") or None
-    )
-    return parser.parse_known_args()[0].config

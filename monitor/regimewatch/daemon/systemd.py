@@ -28,7 +28,7 @@ class Notifier:
         if ready and not self._was_ready:
             self._send("READY=1", "STATUS=Taking ticks")
         elif self._was_ready and not ready:
-            self._send("STATUS=Not ready: waiting for the database")
+            self._send("STATUS=Not ready: waiting for the database or the source")
         self._was_ready = ready
         if (now := time.monotonic()) - self._fed >= self._interval:
             self._fed = now
