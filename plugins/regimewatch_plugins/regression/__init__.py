@@ -1,8 +1,12 @@
 """Kernel regression."""
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
-from regimewatch.plugin import Analysis, BandwidthRule, hookimpl
+from regimewatch.plugin import Analysis, BandwidthRule, Command, Job, Panel, hookimpl
+
+if TYPE_CHECKING:
+    from regimewatch.plugin import Study
 
 
 @hookimpl
@@ -22,3 +26,30 @@ def regimewatch_regression_rules() -> Iterable[BandwidthRule]:
         BandwidthRule("normal-reference", rules.normal_reference),
         BandwidthRule("bayes", bayes.posterior_mean),
     ]
+
+
+@hookimpl
+def regimewatch_jobs() -> Iterable[Job]:
+    return [Job("regress", 40, _regress_if_asked)]
+
+
+@hookimpl
+def regimewatch_panels() -> Iterable[Panel]:
+    from regimewatch_plugins.regression.picture import draw_panel
+
+    return [Panel("regress", draw_panel)]
+
+
+@hookimpl
+def regimewatch_commands() -> Iterable[Command]:
+    from regimewatch_plugins.regression.command import regress
+
+    return [Command("regress", regress)]
+
+
+def _regress_if_asked(study: "Study") -> None:
+    # Every calibration runs this job, and most need not wait for pandas and SciPy to load.
+    if "regress" in study.settings.options:
+        from regimewatch_plugins.regression.streams import run_job
+
+        run_job(study)

@@ -85,7 +85,9 @@ def regress(
     fit = LocalFit(sample.x, factors, chosen.values, degree, checked.derivative, axis)
     # A selected bandwidth may be all but infinite, which is no licence to extrapolate.
     furthest = np.inf if rule is None else _FURTHEST * reference_widths(sample.x)
-    columns = _columns(fit, sample.y, points, fit.has_data(points, furthest), checked.level, fitting)
+    columns = _columns(
+        fit, sample.y, points, fit.has_data(points, furthest), checked.level, fitting
+    )
     result = pd.DataFrame(columns, index=sample.index(points))
     result.attrs = {
         "response": sample.response,
@@ -138,7 +140,9 @@ def _selected_bandwidths(
 ) -> Bandwidths:
     choose = installed().regression_rules[rule].choose
     kernel = factors[0] if len(set(factors)) == 1 else factors
-    values, details = choose(sample.x, sample.y, kernel, **msgspec.structs.asdict(fitting), **options)
+    values, details = choose(
+        sample.x, sample.y, kernel, **msgspec.structs.asdict(fitting), **options
+    )
     return Bandwidths(_checked(values, sample, f'The bandwidth from "{rule}"'), details)
 
 

@@ -25,10 +25,9 @@ from regimewatch_plugins.regression.local import LocalFit
 from regimewatch_plugins.regression.rules import reference_widths
 
 # Set by simulation; `python -m benchmarks.regression_bands` shows the coverage that they give.
-_NARROWING = 0.7
-_POOLING = 2.5  # The variance's window, in bandwidths...
-_WIDEST_POOL = 1.1  # ...and at most this many reference bandwidths, since noise varies too.
-_OWN_SHARE = 0.1  # Part of the variance that comes from the estimate's own observations.
+_NARROWING = 0.7  # The share of the estimate's neighbourhood that the band's fit keeps.
+_POOLING = 3.0  # The variance's window, in bandwidths...
+_WIDEST_POOL = 1.2  # ...and at most this many reference bandwidths, since noise varies too.
 
 _DRAWS, _FEWEST_DRAWS, _MOST_MULTIPLIERS = 2000, 300, 20_000_000
 
@@ -89,7 +88,8 @@ def _band_fits(fit: LocalFit) -> tuple[LocalFit, LocalFit]:
     limit = reference_widths(fit.x) * np.where(quartiles > 0, np.minimum(quartiles, 1), 1)
     # A fourth-order kernel does with a wider bandwidth what the higher degree does here.
     orders = np.array([0.6 if factor is FOURTH_ORDER else 1 for factor in fit.factors])
-    bandwidth = _NARROWING * np.minimum(fit.bandwidth * widths(fit.factors) * orders, limit)
+    narrowing = _NARROWING ** (1 / len(fit.factors))
+    bandwidth = narrowing * np.minimum(fit.bandwidth * widths(fit.factors) * orders, limit)
     gaussians = (GAUSSIAN,) * len(fit.factors)
     centred = replace(fit, factors=gaussians, bandwidth=bandwidth, degree=fit.derivative + 2)
     window = np.minimum(_POOLING * bandwidth, _WIDEST_POOL * limit)
@@ -97,16 +97,10 @@ def _band_fits(fit: LocalFit) -> tuple[LocalFit, LocalFit]:
 
 
 def _spread(weights: Floats, pool: Floats, y: Floats, residuals: Floats) -> _Spread:
-    squares = weights * weights
-    gain = squares.sum(axis=1)
-    shares = _OWN_SHARE * squares / gain[:, None] + (1 - _OWN_SHARE) * pool
-    freedom = 1 / np.square(shares).sum(axis=1)  # Satterthwaite's.
-    # A leave-one-out residual holds the error of its fit as well as the noise.
-    noise = shares @ residuals**2 / (1 + _EXCESS / freedom)
-    return _Spread(weights @ y, gain * noise, freedom)
-
-
-_EXCESS = 2.0
+    freedom = 1 / np.square(pool).sum(axis=1)  # Satterthwaite's.
+    # A leave-one-out residual also holds the error of its fit, which has fewer rows than the pool.
+    noise = pool @ residuals**2 / (1 + _POOLING / freedom)
+    return _Spread(weights @ y, np.square(weights).sum(axis=1) * noise, freedom)
 
 
 class _Bootstrap:

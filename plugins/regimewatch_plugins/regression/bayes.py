@@ -61,7 +61,9 @@ def posterior_mean(x: Floats, y: Floats, kernel: KernelChoice, **options: Any) -
     start = cross_validation(x, y, factors, method=sampling.method, block=sampling.block).values
     rng = np.random.default_rng(sampling.seed)
     chain = _walk(posterior, np.log(np.minimum(start, _WIDEST_START)), sampling, rng)
-    sigmas = y_unit * np.sqrt((chain.squared_errors + _NU) / 2 / rng.gamma(shape, size=sampling.draws))
+    sigmas = y_unit * np.sqrt(
+        (chain.squared_errors + _NU) / 2 / rng.gamma(shape, size=sampling.draws)
+    )
     bandwidths = chain.bandwidths * x_units
     summaries = [summarise(draws) for draws in bandwidths.T]
     details = {
@@ -91,7 +93,9 @@ def summarise(draws: Floats) -> dict[str, float]:
     }
 
 
-def _walk(posterior: Posterior, logs: Floats, sampling: Sampling, rng: np.random.Generator) -> Chain:
+def _walk(
+    posterior: Posterior, logs: Floats, sampling: Sampling, rng: np.random.Generator
+) -> Chain:
     """A random walk whose steps learn the posterior's shape and size (Vihola's robust adaptive
     Metropolis, 2012). The learning fades, so the chain still converges to the posterior."""
     total, size = sampling.burn_in + sampling.draws, len(logs)

@@ -30,7 +30,9 @@ _CELLS = 512
 
 def factors_of(kernel: KernelChoice, regressors: int) -> Factors:
     """From one kernel or name for all regressors, or one for each."""
-    chosen = list(kernel) if isinstance(kernel, Sequence) and not isinstance(kernel, str) else [kernel]
+    chosen = (
+        list(kernel) if isinstance(kernel, Sequence) and not isinstance(kernel, str) else [kernel]
+    )
     if len(chosen) not in (1, regressors):
         raise InputError(
             f"There are {len(chosen)} kernels for {regressors} regressors. "

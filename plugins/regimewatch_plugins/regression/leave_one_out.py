@@ -138,7 +138,9 @@ def _gaussian(squares: Floats, nearest: float) -> None:
 
 
 @jit(fastmath=_FAST)
-def _tabulated(u: Floats, i: int, low: int, profiles: Floats, radii: Floats, weights: Floats) -> None:
+def _tabulated(
+    u: Floats, i: int, low: int, profiles: Floats, radii: Floats, weights: Floats
+) -> None:
     weights[:] = 1.0
     for k in range(len(u)):
         others, own, profile, scale = u[k, low:], u[k, i], profiles[k], _STEPS / radii[k]

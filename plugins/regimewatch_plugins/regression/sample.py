@@ -152,7 +152,9 @@ def _complete_rows(table: Floats, names: list[str]) -> Floats:
         counts = zip(names, faulty.sum(axis=0), strict=True)
         where = ", ".join(f"{count:,} in {name}" for name, count in counts if count)
         skipped = faulty.any(axis=1).sum()
-        _warn(f"Skipped {skipped:,} of {len(table):,} rows for missing or infinite values: {where}.")
+        _warn(
+            f"Skipped {skipped:,} of {len(table):,} rows for missing or infinite values: {where}."
+        )
     return ~faulty.any(axis=1)
 
 

@@ -1,0 +1,88 @@
+"""`regimewatch spd`. This module is imported for `--help`, so the heavy imports wait."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from regimewatch.cli.flags import ConfigFlag, JsonFlag, flags
+from regimewatch.cli.stored import open_archive
+from regimewatch.cli.terminal import print_json, print_table, print_text, progress_bars
+from regimewatch.config import load_config
+from regimewatch.hooks.registry import Registry
+from regimewatch_plugins.regression.command import print_fit
+from regimewatch_plugins.regression.flags import FitFlags, PlotFlag, numbers
+
+if TYPE_CHECKING:
+    from regimewatch_plugins.options.analysis import StatePrices
+
+
+@flags("fitting", FitFlags)
+def spd(
+    file: Annotated[Path, typer.Argument(help="Prices, bids and asks, or implied volatilities.")],
+    *,
+    days: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--days", "--maturity", metavar="N,N", help="Maturities. Left out: those quoted."
+        ),
+    ] = None,
+    strikes: Annotated[
+        str | None, typer.Option(metavar="X,X", help="List prices and greeks at these strikes.")
+    ] = None,
+    date: Annotated[str | None, typer.Option(help="Day of the quotes. Left out: the last.")] = None,
+    spot: Annotated[float | None, typer.Option(help="Price of the underlying.")] = None,
+    rate: Annotated[float | None, typer.Option(help="Interest rate, such as 0.03.")] = None,
+    dividend: Annotated[float | None, typer.Option(help="Dividend yield, such as 0.02.")] = None,
+    stream: Annotated[
+        str | None, typer.Option(metavar="SYMBOL", help="Add this stored stream's own density.")
+    ] = None,
+    config: ConfigFlag = None,
+    plot: PlotFlag = None,
+    json: JsonFlag = False,
+    fitting: FitFlags,
+) -> None:
+    """The state-price density that option quotes imply."""
+    from regimewatch.plugin import Page, read_table
+    from regimewatch_plugins.options import analysis, tables
+
+    if plot:
+        Page.check(plot)
+    maturities = [number for item in days or () for number in numbers(item, "--days")] or None
+    listed = numbers(strikes, "--strikes") if strikes else None
+    with progress_bars() as progress:
+        given = {"date": date, "spot": spot, "rate": rate, "dividend": dividend}
+        given |= fitting.keywords() | {"progress": progress}
+        whole = analysis.spd(read_table(file), maturities, **given)
+    result = whole if listed is None else whole.at(listed)
+    remarks = [_add_stream([whole, result], stream, config)] if stream else []
+    if plot:
+        from regimewatch_plugins.options.picture import draw
+
+        page = Page(tables.title(whole))
+        draw(page, whole, remarks)
+        page.write(plot)
+    if json:
+        print_json(tables.as_json(result) | ({"stream_rule": remarks[0]} if stream else {}))
+        return
+    print_table(tables.title(result), *tables.summary_table(result))
+    if listed:
+        curves = result.curves.drop(columns=["quoted", "black_scholes_density"]).reset_index()
+        print_table("By strike", list(curves), curves.to_numpy().tolist())
+    for sentence in [tables.account(result), *remarks]:
+        print_text(sentence)
+    print_fit(result.regression)
+
+
+def _add_stream(results: "list[StatePrices]", symbol: str, config: Path | None) -> str:
+    """Give each result the column `stream_density`, and say how it was made."""
+    from regimewatch_plugins.options.stream import StreamDensity
+
+    implied = results[0].summary["atm_volatility"].median()
+    with open_archive(load_config(config)) as archive:
+        own = StreamDensity.load(archive, symbol, Registry(), implied)
+    for result in results:
+        for days, forward in result.summary["forward"].items():
+            strikes = result.curves.loc[days].index.to_numpy()
+            result.curves.loc[days, "stream_density"] = own.at(strikes, forward, days)
+    return f"{own.rule} Its volatility is {own.volatility():.1%} a year."

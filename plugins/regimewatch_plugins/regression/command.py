@@ -1,0 +1,170 @@
+"""`regimewatch regress`. This module is imported for `--help`, so the heavy imports wait."""
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from regimewatch import InputError
+from regimewatch.cli.flags import JsonFlag, flags
+from regimewatch.cli.terminal import print_json, print_table, print_text, progress_bars
+from regimewatch.readers.options import ReadOptions
+from regimewatch.schema import convert
+from regimewatch_plugins.regression.flags import FitFlags, PlotFlag, numbers
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    Data = tuple[pd.DataFrame, pd.Series]
+
+_EVERY = 10  # Of the default points, the table shows every tenth.
+
+
+@flags("reading", ReadOptions)
+@flags("fitting", FitFlags)
+def regress(
+    files: Annotated[
+        list[Path],
+        typer.Argument(help="One table, with --x and --y. Or histories: the first on the others."),
+    ],
+    *,
+    x: Annotated[
+        list[str] | None, typer.Option("--x", "-x", metavar="A,B", help="Regressors' columns.")
+    ] = None,
+    y: Annotated[str | None, typer.Option("--y", "-y", help="The response's column.")] = None,
+    lag: Annotated[int, typer.Option(min=0, help="Rows by which the regressors come first.")] = 0,
+    response: Annotated[
+        str, typer.Option(help="For histories: value, absolute or squared.")
+    ] = "value",
+    bar: Annotated[str | None, typer.Option(help='For histories: pair them by "1d", say.')] = None,
+    at: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="X,X", help="Points, or with several regressors one point. Repeatable."
+        ),
+    ] = None,
+    derivative: Annotated[int, typer.Option(help="1 for the slope, 2 for the curvature.")] = 0,
+    along: Annotated[str | None, typer.Option(help="The regressor of the derivative.")] = None,
+    level: Annotated[float, typer.Option(help="Confidence level of the bands.")] = 0.95,
+    block: Annotated[
+        str | None,
+        typer.Option(
+            metavar="N|auto",
+            help="Rows over which errors may be related. Default: 1, or auto for histories.",
+        ),
+    ] = None,
+    plot: PlotFlag = None,
+    json: JsonFlag = False,
+    fitting: FitFlags,
+    reading: ReadOptions,
+) -> None:
+    """Kernel regression with confidence bands.
+
+    A single history is regressed on its own lag. Prices are turned into log returns first.
+    """
+    from regimewatch.plugin import Page
+    from regimewatch_plugins.regression import analysis, results
+
+    if plot:
+        Page.check(plot)
+    if x or y:
+        data = _from_table(files, x, y, lag, reading)
+    else:
+        data = _from_histories(files, {"lag": lag, "bar": bar, "response": response}, reading)
+    block = block or ("1" if y else "auto")
+    settings = fitting.keywords() | {"derivative": derivative, "along": along, "level": level}
+    settings["block"] = int(block) if block.isdecimal() else block
+    with progress_bars() as progress:
+        result = analysis.regress(*data, _points(at, data[0]), progress=progress, **settings)
+    found = results.as_data(result)
+    if plot:
+        _write_plot(plot, result, data, settings, redo=bool(at))
+    if json:
+        print_json(found)
+    else:
+        _print(found, thin=not at)
+
+
+def _from_table(
+    files: list[Path], x: list[str] | None, y: str | None, lag: int, reading: ReadOptions
+) -> "Data":
+    from regimewatch.plugin import find_column, read_table
+
+    if len(files) > 1 or not (x and y):
+        raise InputError("To regress columns, give one table and both --x and --y.")
+    table = read_table(files[0], reading)
+    names = [name for item in x for name in ([item] if item in table else item.split(","))]
+    regressors, response = (
+        table[[find_column(table, n) for n in names]],
+        table[find_column(table, y)],
+    )
+    if lag:
+        regressors = regressors.shift(lag).add_suffix(f" lag {lag}")
+    return regressors.iloc[lag:], response.iloc[lag:]
+
+
+def _from_histories(files: list[Path], pairing: Mapping[str, Any], reading: ReadOptions) -> "Data":
+    from regimewatch.plugin import StreamSettings, read_histories
+    from regimewatch_plugins.regression.streams import Pairing, paired
+
+    first, *others = (history for file in files for history in read_histories(file, reading))
+    ticks, settings = {}, StreamSettings()
+    for history in others:
+        if history.symbol in ticks:
+            raise InputError(f"Two regressors are called {history.symbol}. Rename one file.")
+        ticks[history.symbol] = history.watched(settings)
+    return paired(first.symbol, first.watched(settings), ticks, convert(pairing, Pairing))
+
+
+def _points(at: list[str] | None, x: "pd.DataFrame") -> list[Any] | None:
+    points = [numbers(item, "--at") for item in at or ()]
+    if x.shape[1] == 1:
+        return [value for point in points for value in point] or None
+    if any(len(point) != x.shape[1] for point in points):
+        raise InputError(f"Each --at needs a value for each of {', '.join(x.columns)}.")
+    return points or None
+
+
+def _write_plot(
+    path: Path,
+    result: "pd.DataFrame",
+    data: "Data",
+    settings: Mapping[str, Any],
+    redo: bool,
+) -> None:
+    from regimewatch.plugin import Page
+    from regimewatch_plugins.regression import analysis, picture, results
+
+    curve = result
+    if redo:  # The picture is of the whole curve, whichever points were asked for.
+        same = {k: v for k, v in settings.items() if k not in ("prior", "draws", "burn_in")}
+        with warnings.catch_warnings(action="ignore"):
+            curve = analysis.regress(*data, **same | {"bandwidth": result.attrs["bandwidth"]})
+    found = results.as_data(curve, *data) | result.attrs
+    page = Page(results.subject(found))
+    picture.draw(page, found)
+    page.write(path)
+
+
+def _print(found: Mapping[str, Any], thin: bool) -> None:
+    from regimewatch_plugins.regression import results
+
+    points = found["points"]
+    if thin:
+        line = len(points) // len(found["regressors"])
+        points = [point for k, point in enumerate(points) if k % line % _EVERY == 0]
+    columns = [name for name in points[0] if name != "at"]
+    rows = ([*point["at"], *(point[name] for name in columns)] for point in points)
+    print_table(results.subject(found), [*found["regressors"], *columns], rows)
+    print_fit(found)
+
+
+def print_fit(found: Mapping[str, Any]) -> None:
+    """How the bandwidths were chosen."""
+    from regimewatch_plugins.regression import results
+
+    if chain := results.chain_table(found):
+        print_table(chain[0], results.CHAIN_HEADERS, chain[1])
+    print_text(results.description(found))

@@ -1,0 +1,52 @@
+"""The flags that `regress` and `spd` share. This module is imported for `--help`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+import typer
+
+from regimewatch import InputError
+from regimewatch.schema import about
+
+PlotFlag = Annotated[
+    Path | None, typer.Option("--plot", "--report", metavar="FILE.html", help="Draw the result.")
+]
+
+
+class FitFlags(msgspec.Struct, frozen=True, kw_only=True):
+    method: Annotated[str | None, about("local-linear (the default) or nadaraya-watson.")] = None
+    kernel: Annotated[
+        tuple[str, ...], about("A registered kernel or gaussian-4, or one for each regressor.")
+    ] = ("gaussian",)
+    bandwidth: Annotated[
+        str | None,
+        about(
+            "A number, one for each regressor, or a rule: trimmed-cv (the default), cv, "
+            "normal-reference or bayes."
+        ),
+    ] = None
+    prior: Annotated[str | None, about("For bayes: cauchy (the default) or exponential.")] = None
+    draws: Annotated[int | None, about("For bayes: draws to keep. Default: 5000.")] = None
+    burn_in: Annotated[int | None, about("For bayes: draws to discard. Default: 500.")] = None
+    seed: Annotated[int, about("Seed of the sampler and the bootstrap.")] = 0
+
+    def keywords(self) -> dict[str, Any]:
+        """The arguments of `regress` that these flags stand for."""
+        given = {k: v for k, v in msgspec.structs.asdict(self).items() if v is not None}
+        if self.bandwidth and not self.bandwidth[0].isalpha():
+            given["bandwidth"] = numbers(self.bandwidth, "--bandwidth")
+        if self.bandwidth != "bayes" and given.keys() & {"prior", "draws", "burn_in"}:
+            raise InputError("--prior, --draws and --burn-in need --bandwidth bayes.")
+        return given
+
+
+def numbers(text: str, flag: str) -> list[float]:
+    """
+    >>> numbers("10, 25,50", "--days")
+    [10.0, 25.0, 50.0]
+    """
+    try:
+        return [float(item) for item in text.split(",")]
+    except ValueError:
+        raise InputError(f'{flag} takes numbers with commas between them, not "{text}".') from None
