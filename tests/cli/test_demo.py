@@ -6,6 +6,7 @@ import zipfile
 from pathlib import Path
 
 import regimewatch
+from tests.reports.pages import Written
 
 
 def test_the_demo_tells_the_crash_of_2020_from_a_built_wheel(tmp_path):
@@ -26,3 +27,7 @@ def test_the_demo_tells_the_crash_of_2020_from_a_built_wheel(tmp_path):
     assert re.search(r"Onset: +warning on 2020-0[23]", story)
     assert re.search(r"Hellinger distance 0\.56\d on 2020-04-06", story)
     assert "Recovery:" in story
+    page = Path(re.search(r"Report: +(.+)", story)[1])
+    assert page.parent == tmp_path.resolve()
+    assert "At its peak, on 2020-04-06" in Written(page).text
+    assert len(Written(page).charts) == 8

@@ -11,7 +11,7 @@ from regimewatch.hooks.registry import Registry
 from regimewatch.reports import units
 from regimewatch.reports.chronology import Chronology
 from regimewatch.reports.rebuilding import densities, first_rebuilt
-from regimewatch.reports.style import BLUE, GREY, MUTED, ORANGE, VERMILION
+from regimewatch.reports.style import BLUE, GREY, MUTED, ORANGE, SKY, VERMILION
 from regimewatch.reports.thinning import POINTS, outline, peaks
 from regimewatch.reports.timeline import MARGIN, Timeline
 
@@ -38,17 +38,17 @@ def pit_finding(values: Floats) -> str:
         shape = "are not uniform"
         if abs(central - 0.5) > max(0.03, _Z * 0.5 / np.sqrt(len(values))):
             shape += f": the density was too {'wide' if central > 0.5 else 'narrow'} on the whole"
-    serial = "depend" if independent < _SIGNIFICANT else "show no dependence"
+    serial = "are" if independent < _SIGNIFICANT else "are not detectably"
     return (
         f"These {len(values):,} PITs {shape} ({_p_value(uniform)}). "
-        f"They {serial} on the one before ({_p_value(independent)})."
+        f"Successive ones {serial} correlated ({_p_value(independent)})."
     )
 
 
 def pit_histogram(values: Floats) -> Figure:
     bins = 20 if len(values) >= 200 else 10
     heights, edges = np.histogram(values, bins, (0, 1), density=True)
-    bars = Bar(x=edges[:-1] + 0.5 / bins, y=heights, name="PITs", marker_color=BLUE, opacity=0.85)
+    bars = Bar(x=edges[:-1] + 0.5 / bins, y=heights, name="PITs", marker_color=SKY)
     chance = _chance_range(0, 1, 1, _Z * np.sqrt((bins - 1) / len(values)))
     axes = {"xaxis": {"title": "PIT", "range": [0, 1]}, "yaxis": {"title": "density"}}
     return Figure([bars, chance], axes | {"title": "Histogram", "height": 300, "bargap": 0.08})
@@ -133,6 +133,7 @@ class TailRisk:
                 name="breach",
                 mode="markers",
                 marker={"color": VERMILION, "size": 7 if len(breaches) < 100 else 4},
+                cliponaxis=False,
             ),
         ]
         axes = {"xaxis": timeline.axis(), "yaxis": unit.axis()}
@@ -156,4 +157,4 @@ class TailRisk:
 
 
 def _p_value(p: float) -> str:
-    return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
+    return ("p < 0.001" if p < 0.001 else f"p = {p:.2g}").replace(" ", "\N{NO-BREAK SPACE}")

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from html import escape
 from typing import NamedTuple
 
+from regimewatch.reports.markup import text_html
 from regimewatch.reports.page import Page
 
 
@@ -23,8 +24,8 @@ class KeyFigure(NamedTuple):
 
 class ReportPage(Page):
     def verdict(self, verdict: Verdict) -> None:
-        headline = f"<strong>{escape(verdict.headline)}</strong>"
-        paragraphs = "".join(f"<p>{escape(text)}</p>" for text in verdict.paragraphs)
+        headline = f"<strong>{text_html(verdict.headline)}</strong>"
+        paragraphs = "".join(f"<p>{text_html(text)}</p>" for text in verdict.paragraphs)
         self._body.append(f'<div class="verdict {verdict.tone}">{headline}{paragraphs}</div>')
 
     def figures(self, figures: Iterable[KeyFigure]) -> None:
@@ -36,6 +37,13 @@ class ReportPage(Page):
         """Links to the sections that will follow, numbered from zero."""
         links = (f'<a href="#section-{n}">{escape(title)}</a>' for n, title in enumerate(titles))
         self._body.append(f"<nav>{''.join(links)}</nav>")
+
+    @contextmanager
+    def folded(self, label: str) -> Iterator[None]:
+        """What is added inside it shows only when the reader asks."""
+        self._body.append(f"<details><summary>{escape(label)}</summary>")
+        yield
+        self._body.append("</details>")
 
     @contextmanager
     def section(self, number: int, title: str) -> Iterator[None]:

@@ -1,4 +1,4 @@
-"""Tables and charts as HTML, in which every string that was handed over stays text."""
+"""Text, tables and charts as HTML, in which every string that was handed over stays text."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -16,6 +16,7 @@ from regimewatch.settings import SEVERITIES
 _HEIGHT = 380
 _LONGEST_UNBROKEN = 32
 _NUMBER = re.compile(r"[-+<]? ?[\d.,]+(e[-+]\d+)?%?|-?inf")
+_DATE = re.compile(r"\b\d{4}-\d\d-\d\d\b")
 _PLAIN_TAG = re.compile(r"&lt;(/?(?:b|i|br|sub|sup|extra))&gt;")
 
 
@@ -28,6 +29,11 @@ def number(value: float) -> str:
     if value != value:
         return "–"
     return f"{value:,.0f}" if 9999.5 <= abs(value) < 1e12 else f"{value:.4g}"
+
+
+def text_html(text: str) -> str:
+    """Escaped, and with dates that no line breaks at their hyphens."""
+    return _DATE.sub(r"<time>\g<0></time>", escape(text))
 
 
 def table_html(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
@@ -57,7 +63,7 @@ def _column_style(cells: Sequence[str]) -> str:
 
 
 def _badged(text: str) -> str:
-    return f'<span class="badge {text}">{text}</span>' if text in SEVERITIES else escape(text)
+    return f'<span class="badge {text}">{text}</span>' if text in SEVERITIES else text_html(text)
 
 
 def figure_html(figure: Figure) -> str:

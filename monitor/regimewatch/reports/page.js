@@ -30,9 +30,12 @@
     for (const chart of charts) Plotly.relayout(chart, { width: null, autosize: true });
   });
 
-  // One at a time, so that the top of a long page can be read while the rest is drawn.
-  for (const chart of charts) {
+  // One at a time and the nearest first, so that a long page can be read while the rest is drawn.
+  const distance = (chart) => Math.abs(chart.getBoundingClientRect().top);
+  const waiting = [...charts];
+  while (waiting.length) {
     await new Promise((resolve) => setTimeout(resolve));
+    const chart = waiting.sort((a, b) => distance(a) - distance(b)).shift();
     try {
       await draw(chart);
     } catch (error) {

@@ -12,7 +12,7 @@ from plotly.graph_objects import Figure
 from plotly.offline import get_plotlyjs
 
 from regimewatch.reports import destination
-from regimewatch.reports.markup import data_html, figure_html, table_html
+from regimewatch.reports.markup import data_html, figure_html, table_html, text_html
 from regimewatch.reports.style import TEMPLATE
 
 # The browser itself then refuses every request. Plotly's WebGL charts need `eval`.
@@ -40,7 +40,7 @@ class Page:
         self._body.append(f"<h{self._level}>{escape(text)}</h{self._level}>")
 
     def text(self, text: str) -> None:
-        self._body.append(f"<p>{escape(text)}</p>")
+        self._body.append(f"<p>{text_html(text)}</p>")
 
     def table(self, headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         """Floats get four significant digits; None and NaN become a dash."""

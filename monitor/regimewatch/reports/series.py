@@ -8,7 +8,7 @@ from plotly.graph_objects import Figure, Scatter
 from regimewatch.arrays import Floats, Integers
 from regimewatch.reports import units
 from regimewatch.reports.chronology import Chronology
-from regimewatch.reports.style import BLUE, GREEN, INK, SEVERITY_COLOURS, translucent
+from regimewatch.reports.style import GREEN, GREY, INK, SEVERITY_COLOURS
 from regimewatch.reports.thinning import POINTS, peaks
 from regimewatch.reports.timeline import MARGIN, Timeline, padded
 from regimewatch.settings import SEVERITIES
@@ -20,18 +20,19 @@ NAMES = {
     "wasserstein": "Wasserstein",
     "kl": "Kullback–Leibler",
 }
+_BAND_COLOURS = ("#b3d3ea", "#cde2f2", "#e4eff8")
 _DASHES = {"warning": "dash", "critical": "solid"}
 
 
 def values_chart(timeline: Timeline) -> Figure:
     record, first = timeline.story.record, timeline.first
     unit = units.of_values(record)
-    style = {"line": {"color": INK, "width": 1}, "name": unit.name}
-    lines = [timeline.line(record.ticks.values[first:], first, **style), *_forecast(timeline)]
+    forecast = _forecast(timeline)
+    style = {"line": {"color": GREY if forecast else INK, "width": 1}, "name": unit.name}
+    lines = [timeline.line(record.ticks.values[first:], first, **style), *forecast]
     low, high = padded(*(line.y for line in lines))
-    signs = timeline.signs(high - 0.03 * (high - low))
     layout = {"xaxis": timeline.axis(), "yaxis": unit.axis() | {"range": [low, high]}}
-    traces = [*timeline.backdrop(low, high), *lines, *signs]
+    traces = [*timeline.backdrop(low, high), *lines, *timeline.marks(low, high)]
     return Figure(traces, layout | {"height": 330, "margin": MARGIN})
 
 
@@ -40,7 +41,7 @@ def _forecast(timeline: Timeline) -> list[Scatter]:
     forecast = story.column("forecast")
     if not np.isfinite(forecast).any():
         return []
-    style = {"line": {"color": GREEN, "width": 1.3}, "legendgroup": "forecast"}
+    style = {"line": {"color": INK, "width": 1.2}, "legendgroup": "forecast"}
     if story.record.kind == "level":
         return [timeline.line(forecast, story.start, name="forecast", **style)]
     above = timeline.line(forecast, story.start, name="± volatility forecast", **style)
@@ -50,10 +51,11 @@ def _forecast(timeline: Timeline) -> list[Scatter]:
 def divergences_chart(timeline: Timeline) -> Figure:
     """Four panels, one above the other, that zoom together."""
     traces: list[Scatter] = []
-    layout: dict[str, Any] = {"height": 820, "margin": MARGIN, "annotations": []}
-    in_legend: set[str] = set()
+    layout: dict[str, Any] = {"height": 840, "margin": MARGIN, "annotations": []}
+    # The chart of the values, just above, has already explained the backdrop.
+    in_legend = {trace.name for trace in timeline.backdrop(0, 1)}
     for row, (statistic, title) in enumerate(NAMES.items()):
-        suffix, top = str(row + 1) if row else "", 0.975 - 0.26 * row
+        suffix, top = str(row + 1) if row else "", 0.975 - 0.263 * row
         panel, highest = _panel(timeline, statistic)
         for trace in panel:
             trace.update(xaxis=f"x{suffix}", yaxis=f"y{suffix}", legendgroup=trace.name)
@@ -63,7 +65,7 @@ def divergences_chart(timeline: Timeline) -> Figure:
         linked = {"anchor": f"y{suffix}", "matches": "x" if row else None}
         layout[f"xaxis{suffix}"] = timeline.axis() | linked
         layout[f"yaxis{suffix}"] = {
-            "domain": [max(top - 0.195, 0), top],
+            "domain": [max(top - 0.186, 0), top],
             "anchor": f"x{suffix}",
             "range": [0, highest],
             "hoverformat": ".3g",
@@ -80,23 +82,32 @@ def _panel(timeline: Timeline, statistic: str) -> tuple[list[Scatter], float]:
     values = story.column(statistic)
     # Limits are taken at the peaks and openings, so that each crossing is drawn as it was judged.
     openings = [story.opening(episode) or 0 for episode in story.episodes[-POINTS // 4 :]]
-    marked = [story.start + peaks(values, POINTS // 4), openings, [story.start, story.stop - 1]]
-    ticks = np.unique(np.concatenate(marked).astype(int).clip(story.start, story.stop - 1))
+    marked = np.r_[story.start, story.start + peaks(values, POINTS // 4), openings, story.stop - 1]
+    ticks = np.unique(marked.astype(int).clip(story.start, story.stop - 1))
+    shaded = zip(BAND_LEVELS, bands(story, statistic, ticks), _BAND_COLOURS, strict=True)
     lines = [
         _limit(timeline, ticks, band, f"{100 * level:g}% band").update(
-            fill="tozeroy", fillcolor=translucent(BLUE, 0.3 - 0.1 * k), line={"width": 0}
+            fill="tozeroy", fillcolor=colour, line={"width": 0, "color": colour}
         )
-        for k, (level, band) in enumerate(zip(BAND_LEVELS, bands(story, statistic, ticks)))
+        for level, band, colour in reversed(list(shaded))
     ]
     for detector, limits in thresholds(story, statistic, ticks).items():
         colour = SEVERITY_COLOURS[detector] if detector in SEVERITIES else GREEN
         line = {"color": colour, "width": 1.4, "dash": _DASHES.get(detector, "dashdot")}
         lines.append(_limit(timeline, ticks, limits, f"{detector} threshold").update(line=line))
-    lines.append(
-        timeline.line(values, story.start, name="divergence", line={"color": INK}, legendrank=1)
+    # Only its peaks: the troughs of a long history would black out the bands.
+    drawn = np.union1d(ticks, story.start + peaks(values, POINTS // 2))
+    divergence = Scatter(
+        x=timeline.at(drawn),
+        y=values[drawn - story.start],
+        name="divergence",
+        legendrank=1,
+        mode="lines" if len(drawn) > 1 else "markers",
+        line={"color": INK, "width": 1.6 if len(drawn) < POINTS // 2 else 1},
     )
+    lines.append(divergence)
     highest = padded(np.zeros(1), *(line.y for line in lines))[1]
-    return [*timeline.backdrop(0, highest), *lines], highest
+    return [*timeline.backdrop(0, highest, 0.08), *lines], highest
 
 
 def _limit(timeline: Timeline, ticks: Integers, limits: Floats, name: str) -> Scatter:

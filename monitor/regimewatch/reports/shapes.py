@@ -92,31 +92,36 @@ def _scale(landmarks: list[Floats], levels: bool) -> Scale:
 
 
 def density_charts(story: Chronology, shown: list[Moment]) -> list[Figure]:
-    """The same curves twice: a logarithmic height is what makes tails visible."""
+    """The densities, and beside them their tails, which a density hides."""
     landmarks = [moment.density.quantiles(_LANDMARKS) for moment in shown]
     scale = _scale(landmarks, story.record.kind == "level")
-    curves = [_curve(moment, scale) for moment in shown]
-    tops = [max(float(curve.y.max()), 1e-300) for curve in curves]
-    tails = {"type": "log", "dtick": 1, "range": np.log10([min(tops) / 200, max(tops) * 1.5])}
-    height = "density per decade" if scale.logarithmic else "density"
-    layout = {"xaxis": scale.axis(story), "height": 380, "legend": {"traceorder": "normal"}}
+    bodies, tails = zip(*(_curves(moment, scale) for moment in shown), strict=True)
+    layout = {"xaxis": scale.axis(story), "height": 400, "legend": {"traceorder": "normal"}}
+    height = {"title": "per decade" if scale.logarithmic else "density", "rangemode": "tozero"}
+    chance = {"title": "chance", "type": "log", "dtick": 1, "range": [-2.7, -0.2]}
+    chance |= {"tickformat": "~%", "hoverformat": ".2%"}
     return [
-        Figure(curves, layout | {"title": title, "yaxis": {"title": height, **axis}})
-        for title, axis in [("The body", {"rangemode": "tozero"}), ("The tails", tails)]
+        Figure(bodies, layout | {"title": "Density", "yaxis": height}),
+        Figure(tails, layout | {"title": "Chance of a value further out", "yaxis": chance}),
     ]
 
 
-def _curve(moment: Moment, scale: Scale) -> Scatter:
+def _curves(moment: Moment, scale: Scale) -> tuple[Scatter, Scatter]:
     edges = scale.edges(_CURVE)
     # A calm density may be far narrower than the chart, so its body gets cells of its own.
     low, high = moment.density.quantiles(np.array([0.02, 0.98])).clip(scale.low, scale.high)
     if low < high and ((low < edges) & (edges < high)).sum() < _CURVE // 3:
         body = scale._replace(low=low, high=high).edges(_CURVE // 3)
         edges = np.concatenate([edges[edges < low], body, edges[edges > high]])
-    widths = np.diff(np.log10(edges) if scale.logarithmic else edges)
-    heights = np.diff(moment.density.cdf(edges)).clip(0) / widths
-    name = f"{moment.name}, {moment.when}"
-    return Scatter(x=_centres(edges), y=heights, name=name, mode="lines", **_STYLES[moment.name])
+    cdf, widths = (
+        moment.density.cdf(edges),
+        np.diff(np.log10(edges) if scale.logarithmic else edges),
+    )
+    style = {"name": f"{moment.name}, {moment.when}", "mode": "lines", **_STYLES[moment.name]}
+    return (
+        Scatter(x=(edges[1:] + edges[:-1]) / 2, y=np.diff(cdf).clip(0) / widths, **style),
+        Scatter(x=edges, y=np.minimum(cdf, 1 - cdf).clip(1e-9), **style),
+    )
 
 
 def heat_map(timeline: Timeline, shown: list[Moment], plugins: Registry) -> Figure | None:
@@ -125,12 +130,13 @@ def heat_map(timeline: Timeline, shown: list[Moment], plugins: Registry) -> Figu
     if len(ticks) < 2:
         return None
     values = watched_values(story.record, story.calibration, ticks[0], story.stop, plugins)
-    landmarks = [moment.density.quantiles(_LANDMARKS) for moment in shown]
+    # An onset is often one wild tick, which would leave most of the map empty.
+    landmarks = [m.density.quantiles(_LANDMARKS) for m in shown if m.name != "onset"]
     scale = _scale([*landmarks, np.quantile(values, _LANDMARKS)], story.record.kind == "level")
     edges = scale.edges(_ROWS)
     chances = np.diff([d.cdf(edges) for d in densities(story, ticks, plugins, after=True)]).clip(0)
     cells = Heatmap(
-        x=timeline.at(ticks),
+        x=timeline.columns(ticks),
         y=edges,
         z=chances.T.astype(np.float32),
         zmin=0,
@@ -157,7 +163,3 @@ def _columns(timeline: Timeline) -> Integers:
     times = story.times[ticks] // 1_000_000  # Plotly resolves no finer.
     usable[1:] &= times[1:] > np.maximum.accumulate(times)[:-1]
     return ticks[usable]
-
-
-def _centres(edges: Floats) -> Floats:
-    return (edges[1:] + edges[:-1]) / 2

@@ -37,7 +37,7 @@ def _add_values(page: ReportPage, timeline: Timeline) -> None:
     if (count := len(story.times) - timeline.first) > POINTS:
         page.text(
             f"The {count:,} ticks are drawn as the highest and lowest of each short stretch, so "
-            "every peak is there. Figures and tests use all ticks."
+            "every peak is there."
         )
     page.chart(series.values_chart(timeline))
     if story.episodes:
@@ -49,9 +49,10 @@ def _add_divergences(page: ReportPage, timeline: Timeline) -> None:
     page.heading("Distance from the reference")
     page.text(
         "Four measures of how far the density has moved. An alert opens when one of them crosses "
-        "its threshold. The blue bands are those of Garcin, Klein and Laaribi (2020): where a "
-        f"single tick would lie under independent {null}. Over many ticks they are often left by "
-        "chance alone, which the thresholds allow for."
+        "its threshold, and closes once all have settled. The blue bands, from Garcin, Klein and "
+        f"Laaribi (2020), show where each would lie at any one tick under independent {null}. "
+        "Over many ticks, chance alone carries a line out of the bands; the thresholds allow for "
+        "that."
     )
     page.chart(series.divergences_chart(timeline))
 
@@ -72,7 +73,7 @@ def _add_densities(page: ReportPage, timeline: Timeline, plugins: Registry) -> N
     page.chart(*shapes.density_charts(story, shown))
     if heat_map := shapes.heat_map(timeline, shown, plugins):
         page.heading("The density through time")
-        page.text("Each column is the density at one time. The darker, the likelier that value.")
+        page.text("Each column is the density at one time. The darker a value, the likelier.")
         page.chart(heat_map)
 
 

@@ -37,7 +37,7 @@ TEMPLATE: dict[str, Any] = {
         "plot_bgcolor": "#ffffff",
         "margin": {"l": 60, "r": 12, "t": 30, "b": 30},
         "xaxis": _AXIS | {"showline": True, "ticks": "outside", "tickcolor": "#c9d0d8"},
-        "yaxis": _AXIS,
+        "yaxis": _AXIS | {"ticks": "", "ticklabelstandoff": 5},
         "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
         "hoverlabel": {"namelength": -1},
         "annotationdefaults": {"font": {"size": 12}},

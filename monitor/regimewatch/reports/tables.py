@@ -6,14 +6,15 @@ from typing import Any
 from regimewatch.engine.density import memory
 from regimewatch.reports import units
 from regimewatch.reports.chronology import Chronology, rank
+from regimewatch.reports.layout import ReportPage
 from regimewatch.reports.markup import number
-from regimewatch.reports.page import Page
 from regimewatch.reports.series import NAMES
 from regimewatch.reports.units import counted
 from regimewatch.stream.events import Episode
 from regimewatch.times import short_time
 
-_MOST_ALERTS = 30
+_SHOWN_ALERTS, _LISTED_ALERTS = 12, 250
+_ALERT_HEADERS = ["Severity", "Start", "Peak", "End", "What happened", "Trigger"]
 _REFERENCES = {
     "configured": "as configured",
     "warmup": "at the end of the warm-up",
@@ -24,22 +25,28 @@ _REFERENCES = {
 _OPTIONAL = ("forecast", "bar", "gap", "renew", "accept", "options")
 
 
-def add_alerts(page: Page, story: Chronology) -> None:
+def add_alerts(page: ReportPage, story: Chronology) -> None:
     episodes = story.episodes
-    if len(episodes) > _MOST_ALERTS:
-        page.text(
-            f"Of {len(episodes):,} alerts, these are the {_MOST_ALERTS} that matter most: open "
-            "ones, then by severity and size. The alerts command, or --json, gives them all."
-        )
-        largest = sorted(episodes, key=lambda e: (e.end is None, rank(e), e.peak_value))
-        episodes = sorted(largest[-_MOST_ALERTS:], key=lambda episode: episode.tick)
-    headers = ["Severity", "Start", "Peak", "End", "What happened", "Trigger"]
-    page.table(headers, map(_alert_row, episodes))
+    if len(episodes) <= _SHOWN_ALERTS:
+        page.table(_ALERT_HEADERS, map(_alert_row, episodes))
+        return
+    page.text(
+        f"Of {len(episodes):,} alerts, these matter most: open ones, then by severity and size."
+    )
+    ranked = sorted(episodes, key=lambda e: (e.end is None, rank(e), e.peak_value))
+    foremost = sorted(ranked[-_SHOWN_ALERTS:], key=lambda episode: episode.tick)
+    page.table(_ALERT_HEADERS, map(_alert_row, foremost))
+    listed = episodes[-_LISTED_ALERTS:]
+    which = "All" if len(listed) == len(episodes) else "The latest"
+    with page.folded(f"{which} {len(listed)} alerts"):
+        page.table(_ALERT_HEADERS, map(_alert_row, listed))
 
 
 def _alert_row(episode: Episode) -> list[Any]:
     name = NAMES.get(episode.statistic, episode.statistic.replace("_", " "))
-    trigger = f"{name} {episode.value:.3g} > {episode.threshold:.3g}"
+    close = f"{episode.value:.3g}" == f"{episode.threshold:.3g}"
+    digits = ".5g" if close else ".3g"
+    trigger = f"{name} {episode.value:{digits}} > {episode.threshold:{digits}}"
     account = episode.summary
     if episode.since < episode.start:
         account += f" It began about {short_time(episode.since)}."
@@ -50,7 +57,7 @@ def _alert_row(episode: Episode) -> list[Any]:
     return [episode.severity, short_time(episode.start), *course, account, trigger]
 
 
-def add_settings(page: Page, story: Chronology) -> None:
+def add_settings(page: ReportPage, story: Chronology) -> None:
     rows = [*_density_rows(story), *_alert_rows(story)]
     for name in _OPTIONAL:
         if value := getattr(story.calibration.settings, name):

@@ -27,5 +27,4 @@ def outline(values: Floats, most: int = POINTS) -> Integers:
     """The ends, peaks and troughs: a line through them covers the pixels that all would."""
     if len(values) <= most:
         return np.arange(len(values))
-    extremes = [peaks(values, most // 2), peaks(-values, most // 2), [0, len(values) - 1]]
-    return np.unique(np.concatenate(extremes))
+    return np.unique(np.r_[0, peaks(values, most // 2), peaks(-values, most // 2), len(values) - 1])

@@ -15,8 +15,8 @@ from regimewatch.times import DAY, SECOND, short_time
 MARGIN = {"l": 64, "r": 12}
 """The same for every chart against time, so that a date lies under itself down the page."""
 
-_MOST_REFERENCES = 40
-_MOST_SIGNS = 150
+_FEW_REFERENCES = 5
+_MOST_MARKS = 120
 
 
 def labels(times: Any) -> list[str]:
@@ -40,16 +40,22 @@ class Timeline:
         times = story.times[self.first :]
         self._begin, self._end = int(times.min()), int(times.max())
         self._breaks = _long_gaps(times)
+        self._references = [r.time for r in story.record.references if r.time >= self._begin]
 
     def axis(self) -> dict[str, Any]:
         axis: dict[str, Any] = {"type": "date", "rangebreaks": self._breaks}
         if self._begin < self._end:
-            open_for = self._end - self._begin if not self._breaks else 0
-            axis["range"] = labels([self._begin, self._end + open_for // 200])
+            axis["range"] = labels([self._begin, self._end])
         return axis
 
     def at(self, ticks: Integers) -> list[str]:
         return labels(self.story.times[ticks])
+
+    def columns(self, ticks: Integers) -> list[str]:
+        """Places for a heat map's columns. Plotly puts their edges halfway between, and cannot
+        draw one that falls in a gap that was cut out, so there it is given the edges."""
+        times = self.story.times[ticks]
+        return labels([*times, times[-1] + SECOND // 2] if self._breaks else times)
 
     def line(self, values: Floats, first: int, **style: Any) -> Scatter:
         """Values of consecutive ticks from `first` on, thinned."""
@@ -57,10 +63,10 @@ class Timeline:
         mode = "lines" if len(kept) > 1 else "markers"
         return Scatter(x=self.at(first + kept), y=values[kept], mode=mode, **style)
 
-    def backdrop(self, low: float, high: float) -> list[Scatter]:
+    def backdrop(self, low: float, high: float, opacity: float = 0.16) -> list[Scatter]:
         """Shading for the episodes and a line for each reference, between two heights."""
         traces = []
-        for severity, opacity in (("warning", 0.16), ("critical", 0.13)):
+        for severity in ("warning", "critical"):
             if spans := self._spans(severity):
                 colour = SEVERITY_COLOURS[severity]
                 corners = [[start, start, end, end, start] for start, end in spans]
@@ -70,31 +76,33 @@ class Timeline:
                         fill="toself",
                         fillcolor=translucent(colour, opacity),
                         # The outline keeps an episode visible when it is thinner than a pixel.
-                        line={"width": 0.7, "color": translucent(colour, 0.3)},
+                        line={"width": 0.7, "color": translucent(colour, 2 * opacity)},
                     )
                 )
-        times = [r.time for r in self.story.record.references if r.time >= self._begin]
-        if 0 < len(times) <= _MOST_REFERENCES:
-            marks = _strokes([[time, time] for time in times], [low, high], "reference taken")
+        if 0 < len(self._references) <= _FEW_REFERENCES:
+            marks = _strokes([[time, time] for time in self._references], [low, high], "reference")
             traces.append(marks.update(line={"width": 1, "color": MUTED, "dash": "dot"}))
         return traces
 
-    def signs(self, height: float) -> list[Scatter]:
-        """A marker for each `info` alert, or for as many as can be told apart."""
-        step = max(self.story.watched // _MOST_SIGNS, 1)
+    def marks(self, low: float, high: float) -> list[Scatter]:
+        """`info` alerts along the top and, if too many for lines, references along the bottom."""
         signs = [episode for episode in self.story.episodes if episode.severity == "info"]
-        if len(signs) > _MOST_SIGNS:
+        if len(signs) > _MOST_MARKS:  # One of each stretch is as many as can be told apart.
+            step = max(self.story.watched // _MOST_MARKS, 1)
             signs = list({sign.tick // step: sign for sign in signs}.values())
-        trace = Scatter(
-            x=labels([sign.start for sign in signs]),
-            y=[height] * len(signs),
-            text=[f"{sign.summary}\nIt began about {short_time(sign.since)}." for sign in signs],
-            name="info alert",
-            mode="markers",
-            marker={"symbol": "triangle-down", "size": 9, "color": SEVERITY_COLOURS["info"]},
-            hovertemplate="%{x}<br>%{text}<extra>info</extra>",
-        )
-        return [trace] if signs else []
+        inset, traces = 0.03 * (high - low), []
+        if signs:
+            times = [sign.start for sign in signs]
+            told = [f"{sign.summary}\nIt began about {short_time(sign.since)}." for sign in signs]
+            marker = {"symbol": "triangle-down", "size": 9, "color": SEVERITY_COLOURS["info"]}
+            traces.append(
+                _marks(times, high - inset, "info alert").update(marker=marker, text=told)
+            )
+        if _FEW_REFERENCES < len(self._references) <= _MOST_MARKS:
+            marks = _marks(self._references, low + inset / 2, "reference")
+            marker = {"symbol": "triangle-up", "size": 6, "color": MUTED}
+            traces.append(marks.update(marker=marker, text="A new reference was taken."))
+        return traces
 
     def _spans(self, severity: str) -> list[list[int]]:
         """Starts and ends of episodes, joined where no screen could show the gap between them."""
@@ -116,6 +124,17 @@ def padded(*lines: Floats) -> tuple[float, float]:
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     spread = high - low or abs(high) or 1.0
     return low - 0.05 * spread, high + 0.1 * spread
+
+
+def _marks(times: list[int], height: float, name: str) -> Scatter:
+    return Scatter(
+        x=labels(times),
+        y=[height] * len(times),
+        name=name,
+        mode="markers",
+        cliponaxis=False,
+        hovertemplate="%{x}<br>%{text}<extra></extra>",
+    )
 
 
 def _strokes(times: list[list[int]], heights: Sequence[float], name: str) -> Scatter:

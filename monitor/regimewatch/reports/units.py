@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-from regimewatch.reports.markup import number
 from regimewatch.stream.record import Record
 
 
@@ -15,8 +14,9 @@ class Unit(NamedTuple):
         >>> Unit("log return", percent=True).write(0.03141), Unit("return").write(3.141)
         ('3.14%', '3.14')
         """
-        rounded = float(f"{100 * value if self.percent else value:.3g}")
-        return number(rounded) + "%" * self.percent
+        shown = 100 * value if self.percent else value
+        digits = f"{shown:,.0f}" if 99.95 <= abs(shown) < 1e9 else f"{shown:#.3g}"
+        return digits + "%" * self.percent
 
     def axis(self) -> dict[str, Any]:
         formats = {"tickformat": "~%", "hoverformat": ".3~p"}

@@ -1,6 +1,7 @@
 """The opening of a stream's report: what happened, in plain words and a few figures."""
 
 import math
+import re
 
 from regimewatch.engine.density import memory
 from regimewatch.reports import units
@@ -16,8 +17,10 @@ def verdict(story: Chronology) -> Verdict:
     if not story.watched:
         return _not_watched(story)
     paragraphs = [_account(story, shift) for shift in _worth_telling(story)] or [_no_shift(story)]
-    paragraphs.append(" ".join(filter(None, [_fresh_sign(story), _tally(story), _backlog(story)])))
-    tone = story.alert or ("info" if _fresh_sign(story) else "calm")
+    sign = _fresh_sign(story)
+    paragraphs += filter(None, [sign, _tally(story) + _backlog(story)])
+    # Signs of change come with every recovery, and only without a shift are they the news.
+    tone = story.alert or ("info" if sign and not story.shifts else "calm")
     return Verdict(tone, _headline(story), paragraphs)
 
 
@@ -33,9 +36,7 @@ def state(story: Chronology) -> str:
 def key_figures(story: Chronology) -> list[KeyFigure]:
     now, peak, risk = story.stop - 1, story.peak, story.record.risk
     figures = [
-        KeyFigure(
-            "Hellinger distance now", f"{story.hellinger[now]:.3f}", "0 is no change, 1 total"
-        ),
+        KeyFigure("Hellinger distance now", f"{story.hellinger[now]:.3f}", "on a scale of 0 to 1"),
         KeyFigure("At the peak", f"{story.hellinger[peak]:.3f}", story.when(peak)),
     ]
     if risk is None:
@@ -84,28 +85,39 @@ def _headline(story: Chronology) -> str:
 def _worth_telling(story: Chronology) -> list[Shift]:
     """The latest shift, and the largest if that is another."""
     latest = story.shifts[-1:]
-    return latest + [story.largest] if story.largest and story.largest not in latest else latest
+    return [*latest, story.largest] if story.largest and story.largest not in latest else latest
 
 
 def _account(story: Chronology, shift: Shift) -> str:
     onset, worst = shift.onset, shift.worst
     reference = short_time(story.reference_at(shift.peak).time)
-    subject = f"The distribution of {'level' if story.record.kind == 'level' else 'return'}s"
-    opening = f"{subject} left its reference of {reference}"
+    subject = f"the distribution of {'level' if story.record.kind == 'level' else 'return'}s"
+    opening = f"{on(short_time(onset.start)).capitalize()} {subject} broke away from its reference"
+    opening += f" ({reference})"
     if shift is not story.shifts[-1]:
         opening = f"The largest shift came earlier. {opening}"
-    opening += f" {on(short_time(onset.start))}"
     if sign := _first_sign(story, onset):
-        opening += f", after a first sign {on(short_time(sign.start))}"
+        opening += f". A first sign had come {on(short_time(sign.start))}"
     sentences = [f"{opening}."]
     if worst.severity == "critical":
         turned = "at once" if worst.start == onset.start else on(short_time(worst.start))
         meaning = ": more than volatility clustering explains" * (worst.detector == "critical")
-        sentences.append(f"The shift became critical {turned}{meaning}.")
+        sentences.append(f"The shift turned critical {turned}{meaning}.")
     so_far = " so far" * (shift.last.end is None)
     summary = max(shift.episodes, key=lambda e: e.peak == story.times[shift.peak]).summary
-    sentences.append(f"At its peak{so_far}, {on(story.when(shift.peak))}: “{summary}”")
+    sentences.append(f"At its peak{so_far}, {on(story.when(shift.peak))}, {_reported(summary)}")
     return " ".join([*sentences, _ending(story, shift.last)])
+
+
+def _reported(summary: str) -> str:
+    """An alert's summary, which is in the present tense, as a clause about the past.
+
+    >>> _reported("Volatility is 3.1 times the reference; the left tail has grown most.")
+    'volatility was 3.1 times the reference; the left tail had grown most.'
+    """
+    past = {"is": "was", "are": "were", "has": "had", "have": "had", "move": "moved"}
+    clause = re.sub(r"^[A-Z](?=[a-z ])", lambda capital: capital[0].lower(), summary)
+    return re.sub(r"\w+", lambda word: past.get(word[0], word[0]), clause)
 
 
 def _ending(story: Chronology, last: Episode) -> str:
@@ -138,7 +150,10 @@ def _fresh_sign(story: Chronology) -> str:
     signs = [episode for episode in story.episodes if episode.severity == "info"]
     if not signs or story.record.first + story.stop - signs[-1].tick > _lately(story):
         return ""
-    return f"There was an early sign of change {on(short_time(signs[-1].start))}: “{signs[-1].summary}”"
+    if story.shifts and signs[-1].start <= story.shifts[-1].onset.start:
+        return ""  # It has been told as part of that shift.
+    noted, summary = on(short_time(signs[-1].start)), _reported(signs[-1].summary)
+    return f"Lately, {noted}, an info alert noted that {summary}"
 
 
 def _lately(story: Chronology) -> float:
@@ -148,22 +163,21 @@ def _lately(story: Chronology) -> float:
 def _tally(story: Chronology) -> str:
     calibration, severities = story.calibration, [episode.severity for episode in story.episodes]
     counts = [f"{severities.count(s):,} {s}" for s in reversed(SEVERITIES) if s in severities]
+    last = story.when(story.stop - 1)
     tally = (
         f"Alerts in {counted(story.watched, 'tick')}, from {story.when(story.start)} to "
-        f"{story.when(story.stop - 1)}: {', '.join(counts) or 'none'}."
+        f"{last}{' UTC' * (' ' in last)}: {', '.join(counts) or 'none'}."
     )
     if not calibration.thresholds or not set(calibration.thresholds) <= set(SEVERITIES):
         return tally  # Other detectors need not keep the budget.
     budget = calibration.settings.budget / calibration.settings.shared_by
     expected = -math.log1p(-budget) * story.watched / calibration.horizon
-    if expected < 1:
-        chance = f"{-100 * math.expm1(-expected):.2g}%"
-        return (
-            f"{tally} With no change, each severity had about a {chance} chance of a false alert."
-        )
-    return f"{tally} With no change, about {expected:,.0f} of each severity would be expected."
+    if expected >= 1:
+        return f"{tally} Chance alone would give about {expected:,.0f} of each severity."
+    chance = f"{-100 * math.expm1(-expected):.2g}%"
+    return f"{tally} The risk of a false alert in that time is {chance} for each severity."
 
 
 def _backlog(story: Chronology) -> str:
     waiting = len(story.times) - story.stop
-    return f"Stored since, and not yet watched: {counted(waiting, 'tick')}." if waiting else ""
+    return f" Stored since, and not yet watched: {counted(waiting, 'tick')}." if waiting else ""
