@@ -2,7 +2,15 @@
 
 from collections.abc import Iterable
 
-from regimewatch.plugin import Analysis, BandwidthRule, Kernel, hookimpl
+from regimewatch.plugin import (
+    Analysis,
+    BandwidthRule,
+    Forecaster,
+    Kernel,
+    NullModel,
+    Selector,
+    hookimpl,
+)
 
 
 @hookimpl
@@ -24,3 +32,24 @@ def regimewatch_analyses() -> Iterable[Analysis]:
     from regimewatch_plugins.boundary.density.estimate import density
 
     return [Analysis("density", density)]
+
+
+@hookimpl
+def regimewatch_selectors() -> Iterable[Selector]:
+    from regimewatch_plugins.boundary.selector import BoundarySelector
+
+    return [BoundarySelector()]
+
+
+@hookimpl
+def regimewatch_nulls() -> Iterable[NullModel]:
+    from regimewatch_plugins.boundary.mem.live import MemNull
+
+    return [MemNull()]
+
+
+@hookimpl
+def regimewatch_forecasters() -> Iterable[Forecaster]:
+    from regimewatch_plugins.boundary.mem.live import MemForecaster
+
+    return [MemForecaster()]

@@ -6,7 +6,7 @@ import numpy as np
 
 from regimewatch import InputError
 from regimewatch.hooks.registry import Registry
-from regimewatch_plugins.boundary.density import near_zero, rules
+from regimewatch_plugins.boundary.density import rules
 from regimewatch_plugins.boundary.kernels.adapters import smoother_of
 from regimewatch_plugins.boundary.kernels.catalogue import GAMMA, REFINED, SHRUNK
 from regimewatch_plugins.boundary.kernels.gamma import ShrunkGamma
@@ -66,6 +66,8 @@ def _positive_part(sample: Sample, kernel: str) -> Sample:
 
 def _read_shape(choice: Choice, sample: Sample) -> None:
     """The pole check, where the kernel is still open, and then c."""
+    from regimewatch_plugins.boundary.density import near_zero  # It alone needs SciPy.
+
     mean = sample.mean
     unit, b = sample._replace(values=sample.values / mean), choice.bandwidth / mean
     if choice.kernel == "auto":

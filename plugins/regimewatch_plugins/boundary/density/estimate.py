@@ -39,7 +39,7 @@ def density(
     `at` holds the points; left out, 200 span the sample. `kernel` is any registered kernel, or
     "auto" to choose one. `bandwidth` is a number or the name of a rule. `normalize` makes the
     estimate integrate to one, which under a boundary kernel it otherwise need not. `level` is
-    that of the bands, which are NaN if it is None. `c` is the constant of a refined gamma kernel.
+    that of the bands, which None leaves out. `c` is the constant of a refined gamma kernel.
 
     The result is indexed by point. Its `attrs` hold kernel, bandwidth, c, size, zero_mass (the
     point mass at zero, which a boundary kernel's curve leaves out) and notes.
@@ -54,20 +54,19 @@ def density(
     sample = whole.positive() if smoother.bounded else whole
     points = _span(sample, smoother) if at is None else _points(at)
 
-    table = np.zeros((len(COLUMNS), len(points)))
+    columns = COLUMNS[:1] if level is None else COLUMNS
+    table = np.zeros((len(columns), len(points)))
     inside = (points >= 0) | (not smoother.bounded)
     estimate = smoother.estimate(points[inside], sample)
     if normalize:
         estimate = np.maximum(estimate, 0) * (sample.weights.sum() / smoother.mass(sample))
     table[0, inside] = estimate
-    if level is None:
-        table[1:] = np.nan
-    elif inside.any():
+    if level is not None and inside.any():
         limits = np.array(bands(smoother, sample, points[inside], level, seed))
         table[1::2, inside] = np.minimum(limits[0::2], estimate)
         table[2::2, inside] = np.maximum(limits[1::2], estimate)
 
-    result = pd.DataFrame(table.T, pd.Index(points, name="x"), COLUMNS)
+    result = pd.DataFrame(table.T, pd.Index(points, name="x"), columns)
     result.attrs = {
         "kernel": choice.kernel,
         "bandwidth": choice.bandwidth,

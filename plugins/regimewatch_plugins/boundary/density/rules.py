@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize, signal, special
+from numpy.polynomial import HermiteE
 
 from regimewatch.arrays import Floats
 from regimewatch.plugin import BandwidthRule, Bandwidths, Kernel
@@ -13,7 +13,8 @@ from regimewatch_plugins.boundary.kernels.smoother import Sample, Smoother
 
 CROSS_VALIDATION, PLUG_IN = "cross-validation", "plug-in"
 
-_WIDTHS = np.geomspace(1 / 40, 3, 15)  # The search, in multiples of the reference rule's width.
+_WIDTHS = np.geomspace(3, 1 / 40, 15)  # The search, in multiples of the reference rule's width.
+_PATIENCE = 3  # Steps past the best so far. Dips at far smaller widths are mostly noise.
 _BINS = 2**14
 
 
@@ -25,6 +26,8 @@ def reference_bandwidth(smoother: Smoother, sample: Sample) -> float:
 
 def plug_in_bandwidth(smoother: Smoother, sample: Sample) -> float:
     """Sheather and Jones's (1991) bandwidth, which solves its equation for ∫f''², in places."""
+    from scipy.optimize import brentq
+
     places = sample._replace(values=smoother.place(sample.values))
     scale, size = _scale(places), sample.size
     roughness = _roughness(places, scale)
@@ -39,19 +42,22 @@ def plug_in_bandwidth(smoother: Smoother, sample: Sample) -> float:
     width = 2 * scale * size**-0.2
     for _ in range(12):  # Down from above, since ties give the equation spurious small roots.
         if excess(width / 1.5) > 0 > excess(width):
-            width = optimize.brentq(excess, width / 1.5, width, rtol=1e-10, xtol=1e-300)
+            width = brentq(excess, width / 1.5, width, rtol=1e-10, xtol=1e-300)
             break
         width /= 1.5
     return _widened(smoother, _gaussian_width(smoother) * width)
 
 
 def cross_validated_bandwidth(smoother: Smoother, sample: Sample) -> float:
-    """The bandwidth with the least `squared_error`: a grid, and a parabola through its best."""
+    """The least `squared_error`: down a grid of widths, then a parabola through its best."""
     reference = smoother.at_bandwidth(reference_bandwidth(smoother, sample))
     bandwidths = [_widened(reference, width) for width in _WIDTHS]
-    sample = reference.at_bandwidth(bandwidths[0]).condense(_untied(sample))
-    scores = [squared_error(smoother.at_bandwidth(bandwidth), sample) for bandwidth in bandwidths]
-    best = int(np.argmin(scores))
+    sample = reference.at_bandwidth(bandwidths[-1]).condense(_untied(sample))
+    scores = []
+    for step, bandwidth in enumerate(bandwidths):
+        scores.append(squared_error(smoother.at_bandwidth(bandwidth), sample))
+        if (best := int(np.argmin(scores))) == step - _PATIENCE:
+            break
     if best in (0, len(scores) - 1):
         return bandwidths[best]
     left, middle, right = scores[best - 1 : best + 2]
@@ -108,13 +114,13 @@ def _roughness(sample: Sample, scale: float) -> Callable[[int, float], float]:
     masses, edges = np.histogram(
         sample.values - median, _BINS, (-25 * scale, 25 * scale), weights=sample.weights
     )
-    pairs = signal.fftconvolve(masses, masses[::-1])[_BINS - 1 :]
+    pairs = np.fft.irfft(np.abs(np.fft.rfft(masses, 2 * _BINS)) ** 2)[:_BINS]
     pairs[1:] *= 2
     step = edges[1] - edges[0]
 
     def roughness(derivative: int, width: float) -> float:
         u = np.arange(min(int(8 * width / step) + 1, _BINS)) * step / width
-        kernel = special.eval_hermitenorm(2 * derivative, u) * np.exp(-u * u / 2)
+        kernel = HermiteE.basis(2 * derivative)(u) * np.exp(-u * u / 2)
         total = abs(pairs[: len(u)] @ kernel) / math.sqrt(2 * math.pi)
         return float(total / width ** (2 * derivative + 1))
 

@@ -142,10 +142,11 @@ class Smoother(ABC):
             yield points, slice(starts[first], stops[first + len(points) - 1])
 
     def grid(self, values: Floats) -> Grid:
-        """Cells over everything that the kernels of these values reach."""
+        """Cells over everything that the kernels of these values, in rising order, reach."""
         span = np.ceil(self.reach / _CELL)
-        homes = np.unique(np.floor(self.place(values) / _CELL))
-        cells = np.unique(homes[:, None] + np.arange(-span, span + 1))
+        lasts = np.floor(self.place(values) / _CELL) + span
+        added = np.minimum(np.diff(lasts, prepend=-np.inf), 2 * span + 1).astype(np.int64)
+        cells = np.repeat(lasts + 1 - added.cumsum(), added) + np.arange(added.sum())
         if self.bounded:
             cells = cells[cells >= 0]
         starts, stops = cells * _CELL, (cells + 1) * _CELL

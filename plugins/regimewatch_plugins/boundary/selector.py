@@ -1,0 +1,70 @@
+"""The selector of streams of levels."""
+
+import math
+
+import numpy as np
+
+from regimewatch.engine.density import Density
+from regimewatch.engine.discrepancy import discrepancy
+from regimewatch.engine.table import RESOLUTION
+from regimewatch.plugin import Selection, Study
+from regimewatch.stream.ticks import spread
+from regimewatch_plugins.boundary.density.choice import Choice, choose
+from regimewatch_plugins.boundary.kernels.adapters import smoother_of
+from regimewatch_plugins.boundary.kernels.catalogue import GAMMA, SHRUNK, BoundaryKernel
+from regimewatch_plugins.boundary.kernels.smoother import Sample
+
+_DISCOUNTS = (0.955, 0.97, 0.98, 0.99)
+_FEWEST = 20  # Different values to select on.
+_MOST_SCORED = 500
+
+
+class BoundarySelector:
+    """Kernel, bandwidth and c as `density` chooses them, and the discount by its PITs."""
+
+    name = "boundary"
+
+    def select(self, study: Study) -> Selection:
+        settings, sample = study.settings, study.sample
+        kernel = settings.choice("kernel", study.kind)
+        if len(np.unique(sample)) < _FEWEST:
+            return _rough(study, GAMMA if kernel == "auto" else kernel)
+        c = 1.0 if kernel == SHRUNK else None
+        choice = choose(Sample.of(sample), kernel, settings.bandwidth, c, study.plugins)
+        part = study.plugins.kernels[choice.kernel]
+        if isinstance(part, BoundaryKernel) and part.stand_in:
+            runs = "with c = 1" if c else "as the positive part of the boundary kernel"
+            choice.notes.append(f"Live, {kernel} runs {runs}.")
+        if settings.discount:
+            return _discounted(study, choice, settings.discount)
+        candidates = [_discounted(study, choice, discount) for discount in _DISCOUNTS]
+        return min(candidates, key=lambda candidate: _discrepancy(study, candidate))
+
+
+def _discounted(study: Study, choice: Choice, discount: float) -> Selection:
+    """A discounted density rests on fewer ticks than the sample, and needs a wider kernel."""
+    bandwidth, notes, count = choice.bandwidth, choice.notes, len(study.sample_ticks)
+    size = (1 + discount) / (1 - discount) if discount < 1 else math.inf
+    if not study.settings.bandwidth and size < count:
+        bandwidth *= (count / size) ** (0.4 / choice.smoother(study.plugins).order)
+        notes = [*notes, f"At the discount's {size:.0f} ticks, the bandwidth is {bandwidth:.4g}."]
+    return Selection(bandwidth, discount, choice.kernel, choice.options, notes)
+
+
+def _discrepancy(study: Study, candidate: Selection) -> float:
+    kernel = study.plugins.kernels[candidate.kernel or GAMMA]
+    table = kernel.table(candidate.bandwidth, RESOLUTION // 2, candidate.kernel_options)
+    pits = Density(table, candidate.discount).update(study.sample)[study.scored_from :, 0]
+    # Rounded, so that noise from the unit of the values cannot settle a tie.
+    return round(discrepancy(pits if study.score_from else pits[-_MOST_SCORED:]), 5)
+
+
+def _rough(study: Study, kernel: str) -> Selection:
+    """A kernel half as wide as the values' spread."""
+    settings, scale = study.settings, spread(study.sample)
+    smoother = smoother_of(study.plugins.kernels[kernel], scale)
+    low, high = smoother.place(abs(study.sample.mean()) + np.array([0, scale / 2]))
+    bandwidth = scale * (high - low) ** (2 / smoother.order)
+    note = "The ticks are too few or too tied to select on, so their spread set the bandwidth."
+    discount = settings.discount or _DISCOUNTS[0]
+    return Selection(settings.bandwidth or bandwidth, discount, kernel, notes=[note])
