@@ -17,11 +17,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import literal, select
+from sqlalchemy import bindparam, select
 
 from regimewatch import Publisher
 from regimewatch.local_daemon import LocalDaemon
 from regimewatch_storage import tables
+from regimewatch_storage.partitions import partition_of
 from regimewatch_storage.store import Store
 
 _SETTINGS = {"bandwidth": 0.0121, "discount": 0.955, "paths": 200, "renew": 10**6}
@@ -81,13 +82,17 @@ def _populate(daemon: LocalDaemon, symbols: list[str]) -> None:
         feed.send_many(symbols[0], range(_FIRST_SECOND, _FIRST_SECOND + _HISTORY), returns)
         feed.flush()
         daemon.wait_until_watching(symbols[0], _HISTORY)
+    names = [
+        {"new_symbol": symbol, "new_partition": partition_of(symbol)} for symbol in symbols[1:]
+    ]
     store = Store(daemon.sections["storage"]["url"])
     with closing(store), store.transaction(writing=True) as connection:
         for table in [table for table in tables.metadata.sorted_tables if "symbol" in table.c]:
-            others = [column for column in table.c if column.name != "symbol"]
-            for symbol in symbols[1:]:
-                copy = select(literal(symbol), *others).where(table.c.symbol == symbols[0])
-                connection.execute(table.insert().from_select([table.c.symbol, *others], copy))
+            kept = [column for column in table.c if column.name not in ("symbol", "partition")]
+            own = [column for column in table.c if column.name in ("symbol", "partition")]
+            fresh = [bindparam(f"new_{column.name}", type_=column.type) for column in own]
+            copy = select(*fresh, *kept).where(table.c.symbol == symbols[0])
+            connection.execute(table.insert().from_select([*own, *kept], copy), names)
 
 
 def _scrapes(daemon: LocalDaemon) -> list[float]:
