@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from regimewatch.plugin import (
     Analysis,
     BandwidthRule,
+    Command,
     Forecaster,
     Kernel,
     NullModel,
@@ -32,6 +33,15 @@ def regimewatch_analyses() -> Iterable[Analysis]:
     from regimewatch_plugins.boundary.density.estimate import density
 
     return [Analysis("density", density)]
+
+
+@hookimpl
+def regimewatch_commands() -> Iterable[Command]:
+    from regimewatch_plugins.boundary.density.command import density
+    from regimewatch_plugins.boundary.mem.command import mem
+    from regimewatch_plugins.boundary.realized.command import realized
+
+    return [Command("density", density), Command("mem", mem), Command("realized", realized)]
 
 
 @hookimpl

@@ -41,7 +41,7 @@ def density(
     estimate integrate to one, which under a boundary kernel it otherwise need not. `level` is
     that of the bands, which None leaves out. `c` is the constant of a refined gamma kernel.
 
-    The result is indexed by point. Its `attrs` hold kernel, bandwidth, c, size, zero_mass (the
+    The result is indexed by point. Its `attrs` hold kernel, bandwidth, c, level, size, zero_mass (the
     point mass at zero, which a boundary kernel's curve leaves out) and notes.
 
     >>> density([-1, 0, 2], at=[0], kernel="triangular", bandwidth=2)["estimate"].tolist()
@@ -71,6 +71,7 @@ def density(
         "kernel": choice.kernel,
         "bandwidth": choice.bandwidth,
         "c": choice.options.get("c"),
+        "level": level,
         "size": whole.size,
         "zero_mass": float(whole.weights[whole.values == 0].sum()) * smoother.bounded,
         "notes": choice.notes,
