@@ -92,11 +92,32 @@ def test_thresholds_and_bands_follow_a_reference_that_moves(report, plugins):
         assert drawn("99% band", "ks", tick)[0] == band[min(tick - reference.tick, len(band) - 1)]
 
 
-def test_episodes_are_shaded_and_info_alerts_are_marked(crisis_page, crisis):
-    for episode in crisis.episodes:
-        name = "info alert" if episode.severity == "info" else f"{episode.severity} episode"
-        ends = pd.to_datetime([episode.start, episode.end]).strftime("%Y-%m-%d")
-        assert set(ends) <= set(crisis_page.traces(name)[0]["x"])
+def test_each_day_is_shaded_as_its_worst_episode_and_info_alerts_are_marked(report, plugins):
+    record = watch(shifting((560, 0.01), (60, 0.02), (40, 0.08), (300, 0.01)), plugins, warmup=550)
+    page, last = report(record), record.ticks.times[-1]
+
+    def days(spans):
+        return {day for span in spans for day in pd.date_range(*span, inclusive="left")}
+
+    def alerted(severity):
+        return days((e.start, e.end or last) for e in record.episodes if e.severity == severity)
+
+    def shaded(severity):
+        corners = page.traces(f"{severity} episode")[0]["x"]
+        return days(zip(corners[::6], corners[2::6], strict=True))
+
+    assert shaded("critical") == alerted("critical")
+    assert shaded("warning") == alerted("warning") - alerted("critical")
+    signs = [episode.start for episode in record.episodes if episode.severity == "info"]
+    assert list(pd.to_datetime(page.traces("info alert")[0]["x"])) == list(pd.to_datetime(signs))
+
+
+def test_one_tick_with_a_wrong_date_does_not_stretch_the_time_axis(report, crisis, crisis_page):
+    times = crisis.ticks.times.copy()
+    times[550] = pd.Timestamp("2199-01-01").value
+    page = report(replace(crisis, ticks=Ticks(times, crisis.ticks.values)))
+    assert page.charts[0]["layout"]["xaxis"] == crisis_page.charts[0]["layout"]["xaxis"]
+    assert page.text == crisis_page.text
 
 
 def test_a_million_ticks_make_a_light_page_that_keeps_their_peaks(report, plugins):

@@ -10,7 +10,7 @@ from regimewatch.engine.risk import Risk, kupiec, new_scorecard, score
 from regimewatch.hooks.registry import Registry
 from regimewatch.reports import units
 from regimewatch.reports.chronology import Chronology
-from regimewatch.reports.rebuilding import densities, first_rebuilt
+from regimewatch.reports.densities import densities, first_rebuilt
 from regimewatch.reports.style import BLUE, GREY, MUTED, ORANGE, SKY, VERMILION
 from regimewatch.reports.thinning import POINTS, outline, peaks
 from regimewatch.reports.timeline import MARGIN, Timeline

@@ -42,13 +42,13 @@ class Chronology:
 
     def __init__(self, record: Record, since: int | None = None) -> None:
         self.record, self.symbol = record, printable(record.symbol)
-        self.times, self.hellinger = record.ticks.times, record.column("hellinger")
-        self.earliest = 0 if since is None else record.ticks.count_until(since - 1)
+        self.times, self.hellinger = _in_order(record.ticks.times), record.column("hellinger")
+        self.earliest = 0 if since is None else int(np.searchsorted(self.times, since))
         watched = self.earliest + np.flatnonzero(np.isfinite(self.hellinger[self.earliest :]))
         self.start, self.stop = (int(watched[0]), int(watched[-1]) + 1) if len(watched) else (0, 0)
         self.episodes = [
             episode
-            for episode in sorted(record.episodes, key=lambda episode: episode.tick)
+            for episode in sorted(record.episodes, key=lambda e: (e.tick, rank(e)))
             if self.watched and _ending(episode) >= self.times[self.start]
         ]
 
@@ -132,6 +132,18 @@ class Chronology:
 
 def rank(episode: Episode) -> int:
     return SEVERITIES.index(episode.severity)
+
+
+def _in_order(times: Integers) -> Integers:
+    """Times that never go back. A tick with a wrong date takes that of a neighbour.
+
+    >>> _in_order(np.array([1, 2, 900, 4, 5, 0, 7])).tolist()
+    [1, 2, 4, 5, 5, 5, 7]
+    """
+    if (times[1:] >= times[:-1]).all():
+        return times
+    medians = np.sort([times[:-2], times[1:-1], times[2:]], axis=0)[1]
+    return np.maximum.accumulate(np.r_[times[:2].min(), medians, times[-1]])
 
 
 def _ending(episode: Episode) -> float:

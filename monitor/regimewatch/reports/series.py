@@ -51,7 +51,7 @@ def _forecast(timeline: Timeline) -> list[Scatter]:
 def divergences_chart(timeline: Timeline) -> Figure:
     """Four panels, one above the other, that zoom together."""
     traces: list[Scatter] = []
-    layout: dict[str, Any] = {"height": 840, "margin": MARGIN, "annotations": []}
+    layout: dict[str, Any] = {"height": 800, "margin": MARGIN, "annotations": []}
     # The chart of the values, just above, has already explained the backdrop.
     in_legend = {trace.name for trace in timeline.backdrop(0, 1)}
     for row, (statistic, title) in enumerate(NAMES.items()):

@@ -10,7 +10,7 @@ from regimewatch.engine.density import Density
 from regimewatch.hooks.registry import Registry
 from regimewatch.reports import units
 from regimewatch.reports.chronology import Chronology
-from regimewatch.reports.rebuilding import densities, first_rebuilt
+from regimewatch.reports.densities import densities, first_rebuilt
 from regimewatch.reports.style import BLUE, BLUES, GREEN, MUTED, SEVERITY_COLOURS, translucent
 from regimewatch.reports.thinning import peaks
 from regimewatch.reports.timeline import MARGIN, Timeline
@@ -161,5 +161,5 @@ def _columns(timeline: Timeline) -> Integers:
     for calibration, run in story.by_calibration(ticks):
         usable[run] = calibration.settings.watch == watch
     times = story.times[ticks] // 1_000_000  # Plotly resolves no finer.
-    usable[1:] &= times[1:] > np.maximum.accumulate(times)[:-1]
+    usable[1:] &= np.diff(times) > 0
     return ticks[usable]

@@ -73,7 +73,7 @@ def _add_densities(page: ReportPage, timeline: Timeline, plugins: Registry) -> N
     page.chart(*shapes.density_charts(story, shown))
     if heat_map := shapes.heat_map(timeline, shown, plugins):
         page.heading("The density through time")
-        page.text("Each column is the density at one time. The darker a value, the likelier.")
+        page.text("Each column is the density at one time, and darker means more likely.")
         page.chart(heat_map)
 
 

@@ -9,7 +9,7 @@ BLUE, VERMILION, GREEN = "#0072b2", "#d55e00", "#009e73"
 ORANGE, PURPLE, SKY = "#e69f00", "#cc79a7", "#56b4e9"
 
 # Warning and critical differ in lightness too, so that a grey print tells them apart.
-SEVERITY_COLOURS = {"info": BLUE, "warning": ORANGE, "critical": "#a4262c"}
+SEVERITY_COLOURS = {"info": BLUE, "warning": ORANGE, "critical": "#b3202c"}
 
 BLUES = ["#ffffff", "#d6e7f4", "#9cc7e4", "#539ecc", "#1b6ca8", "#0a2f57"]
 

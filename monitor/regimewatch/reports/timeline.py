@@ -38,7 +38,7 @@ class Timeline:
         context = max(story.watched // 7, 30)
         self.first = max(story.start - context, story.earliest)
         times = story.times[self.first :]
-        self._begin, self._end = int(times.min()), int(times.max())
+        self._begin, self._end = int(times[0]), int(times[-1])
         self._breaks = _long_gaps(times)
         self._references = [r.time for r in story.record.references if r.time >= self._begin]
 
@@ -66,8 +66,11 @@ class Timeline:
     def backdrop(self, low: float, high: float, opacity: float = 0.16) -> list[Scatter]:
         """Shading for the episodes and a line for each reference, between two heights."""
         traces = []
-        for severity in ("warning", "critical"):
-            if spans := self._spans(severity):
+        critical = self._spans("critical")
+        # Shading that overlapped would mix into a colour that the legend does not have.
+        by_severity = {"warning": _without(self._spans("warning"), critical), "critical": critical}
+        for severity, spans in by_severity.items():
+            if spans:
                 colour = SEVERITY_COLOURS[severity]
                 corners = [[start, start, end, end, start] for start, end in spans]
                 shading = _strokes(corners, [low, high, high, low, low], f"{severity} episode")
@@ -126,6 +129,21 @@ def padded(*lines: Floats) -> tuple[float, float]:
     return low - 0.05 * spread, high + 0.1 * spread
 
 
+def _without(spans: list[list[int]], holes: list[list[int]]) -> list[list[int]]:
+    """What is left of ascending spans outside ascending holes.
+
+    >>> _without([[0, 9], [12, 14], [20, 20]], [[2, 4], [8, 15]])
+    [[0, 2], [4, 8], [20, 20]]
+    """
+    left = []
+    for start, end in spans:
+        inside = [hole for hole in holes if hole[0] <= end and hole[1] >= start]
+        edges = [start, *(edge for hole in inside for edge in hole), end]
+        pieces = (edges[k : k + 2] for k in range(0, len(edges), 2))
+        left += [piece for piece in pieces if piece[0] < piece[1] or not inside]
+    return left
+
+
 def _marks(times: list[int], height: float, name: str) -> Scatter:
     return Scatter(
         x=labels(times),
@@ -152,9 +170,8 @@ def _strokes(times: list[list[int]], heights: Sequence[float], name: str) -> Sca
 
 def _long_gaps(times: Integers) -> list[dict[str, Any]]:
     """Nights and closures that would each leave a hundredth of the chart empty, to be cut out."""
-    ordered = np.unique(times) if (np.diff(times) < 0).any() else times
-    gaps = np.diff(ordered.astype(np.float64))
+    gaps = np.diff(times.astype(np.float64))
     if not len(gaps):
         return []
     long = np.flatnonzero(gaps > max(gaps.sum() / 100, 20 * np.median(gaps), 3600 * SECOND))
-    return [{"bounds": labels([ordered[k] + SECOND, ordered[k + 1] - SECOND])} for k in long]
+    return [{"bounds": labels([times[k] + SECOND, times[k + 1] - SECOND])} for k in long]

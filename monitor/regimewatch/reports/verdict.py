@@ -96,17 +96,24 @@ def _account(story: Chronology, shift: Shift) -> str:
     opening += f" ({reference})"
     if shift is not story.shifts[-1]:
         opening = f"The largest shift came earlier. {opening}"
-    if sign := _first_sign(story, onset):
-        opening += f". A first sign had come {on(short_time(sign.start))}"
     sentences = [f"{opening}."]
+    if sign := _first_sign(story, onset):
+        sentences.append(f"A first sign had come {on(short_time(sign.start))}.")
     if worst.severity == "critical":
         turned = "at once" if worst.start == onset.start else on(short_time(worst.start))
-        meaning = ": more than volatility clustering explains" * (worst.detector == "critical")
-        sentences.append(f"The shift turned critical {turned}{meaning}.")
+        sentences.append(f"The shift turned critical {turned}{_meaning(story, worst)}.")
     so_far = " so far" * (shift.last.end is None)
     summary = max(shift.episodes, key=lambda e: e.peak == story.times[shift.peak]).summary
     sentences.append(f"At its peak{so_far}, {on(story.when(shift.peak))}, {_reported(summary)}")
     return " ".join([*sentences, _ending(story, shift.last)])
+
+
+def _meaning(story: Chronology, critical: Episode) -> str:
+    """What a critical alert rules out, which is known only of the default null model."""
+    if critical.detector != "critical" or story.calibration.settings.critical_null:
+        return ""
+    usual = "the level's usual swings" if story.record.kind == "level" else "volatility clustering"
+    return f", beyond what {usual} would explain"
 
 
 def _reported(summary: str) -> str:
