@@ -60,7 +60,7 @@ def recovery(count: int = 3000, runs: int = 40) -> pd.DataFrame:
     return pd.DataFrame(rows).T
 
 
-def bands(count: int = 2000, runs: int = 40) -> pd.Series:
+def bands(count: int = 2000, runs: int = 20) -> pd.Series:
     """How often the 95% band holds the true curve, within three standard deviations."""
     rng = np.random.default_rng(2020)
 

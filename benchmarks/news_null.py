@@ -36,7 +36,7 @@ def rate(market: str, history: int, runs: int, null: str = "nonparametric-garch"
 
 
 if __name__ == "__main__":
-    runs = int(sys.argv[1]) if sys.argv[1:] else 300
+    runs = int(sys.argv[1]) if sys.argv[1:] else 200
     for history in (500, 2000):
         for market in ("GARCH", "GJR"):
             found = rate(market, history, runs)

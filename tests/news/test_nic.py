@@ -30,7 +30,9 @@ def file(tmp_path):
 @pytest.mark.parametrize(("first", "lags"), [(400, 1), (500, 2)])
 def test_changing_later_data_changes_no_earlier_forecast(first, lags):
     factors = np.where(np.arange(600) < first, 1, -50)
-    before, after = (nic(RETURNS * k, PROXY * k**2, lags=lags) for k in (1, factors))
+    before = nic(RETURNS, PROXY, lags=lags)
+    with pytest.warns(RegimewatchWarning, match="may decide the losses"):
+        after = nic(RETURNS * factors, PROXY * factors**2, lags=lags)
     same = (before.forecasts == after.forecasts)[list(MODELS)]
     assert same[: RETURNS.index[first]].all(axis=None)
     assert not same.all().any()
@@ -71,6 +73,10 @@ def test_prices_are_scored_against_squared_returns(cli, file):
 
 def test_a_misspelt_proxy_is_an_error_with_a_suggestion(cli, file):
     assert '"rv"' in cli("nic", file, "--proxy", "rvv", status=2).err
+
+
+def test_returns_are_refused_as_a_proxy(cli, file):
+    assert "Check that it is a variance" in cli("nic", file, "--proxy", "r", status=2).err
 
 
 @pytest.mark.parametrize(

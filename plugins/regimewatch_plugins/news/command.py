@@ -46,8 +46,12 @@ def nic(
 
     if plot:
         Page.check(plot)
+    if proxy and str(file) == "-":
+        raise InputError("--proxy reads the file twice. Save standard input to a file first.")
     returns = _read(file, reading)
-    realized = _read(file, replace(reading, column=proxy, kind="level"), True) if proxy else None
+    realized = (
+        _read(file, replace(reading, column=proxy, kind="level"), levels=True) if proxy else None
+    )
     try:
         found = comparison.nic(returns, realized, lags=lags, mu=mu, garch_mu=garch_mu)
     except InputError as error:
@@ -63,7 +67,7 @@ def nic(
         pictures.study_page(found, returns.name, proxy).write(plot)
 
 
-def _read(file: Path, reading: ReadOptions, levels: bool = False) -> Any:
+def _read(file: Path, reading: ReadOptions, *, levels: bool = False) -> Any:
     """The file's one series, by time. Prices become log returns."""
     import pandas as pd
 

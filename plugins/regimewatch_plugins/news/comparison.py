@@ -12,6 +12,7 @@ import pandas as pd
 from regimewatch import InputError
 from regimewatch.arrays import Floats
 from regimewatch_plugins.news import bands, scores, series
+from regimewatch_plugins.news.curves import REACH
 from regimewatch_plugins.news.garch import NonparametricGarch
 from regimewatch_plugins.news.rivals import KernelArch, Parametric
 from regimewatch_plugins.news.units import MU_RANGE, Sample
@@ -77,11 +78,11 @@ def nic(
     realized = None if proxy is None else series.checked_proxy(proxy, returns, checked)
     split = series.training_count(len(checked))
     sample = Sample.of(checked.to_numpy()[:split])
-    if sample.bad_prints:
-        series.warn(
-            f"{sample.bad_prints} returns look like bad prints, and are capped in the fits."
-        )
     values = sample.standardise(checked.to_numpy())
+    if sample.bad_prints:
+        series.warn(f"Suspected bad prints, capped in the fits: {sample.bad_prints}.")
+    if (largest := np.abs(values[split:]).max()) > REACH:
+        series.warn(f"A return of {largest:.3g} standard deviations may decide the losses alone.")
     target = values**2 if realized is None else _rescaled(realized, sample.values)
 
     wv_arch = WvArch.fit(sample.values, mu, lags)

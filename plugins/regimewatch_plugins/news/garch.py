@@ -129,7 +129,10 @@ def _minimise(innovations: Floats, weights: Floats, mu: float, start: Floats) ->
         slopes = sensitivities(innovations, parameters, variances) / variances[:, None]
         weighted = slopes.T * (weights / 2)
         gradient = weighted @ (1 - squares / variances) + stiffness @ parameters
-        step = _constrained_step(weighted @ slopes + stiffness, gradient, parameters)
+        try:
+            step = _constrained_step(weighted @ slopes + stiffness, gradient, parameters)
+        except (np.linalg.LinAlgError, RuntimeError):
+            break  # Rounding hides the way on, but the point reached is admissible.
         for trial in (parameters + step / 2**halvings for halvings in range(20)):
             lower, variances = cost(trial)
             if lower <= height:

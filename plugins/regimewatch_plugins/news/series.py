@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from regimewatch import InputError, RegimewatchWarning
-from regimewatch.arrays import Floats
+from regimewatch.arrays import Floats, Integers
 from regimewatch.stream.ticks import LARGEST_VALUE
 from regimewatch.times import short_time
 from regimewatch_plugins.news.units import FEWEST, obstacle
@@ -67,12 +67,16 @@ def checked_proxy(given: Any, original: Any, returns: pd.Series) -> Floats:
     if (proxy < 0).any():
         raise InputError("The proxy has negative values. It must be a variance.")
     usable = ((proxy > 0) & np.isfinite(proxy)).to_numpy()
-    parts = np.split(usable, [training_count(len(usable))])
-    for name, part in zip(("first two thirds", "last third"), parts, strict=True):
-        if part.sum() < _FEWEST_PROXIES:
+    training, test = np.split(usable, [training_count(len(usable))])
+    needs = [
+        ("first two thirds", training, _FEWEST_PROXIES),
+        ("last third", test, 2 * len(test) // 3),
+    ]
+    for name, part, needed in needs:
+        if part.sum() < needed:
             raise InputError(
                 f"The proxy has {part.sum()} positive values in the {name} of the returns, and "
-                f"needs {_FEWEST_PROXIES}. Cut the series to the stretch that it covers."
+                f"needs {needed}. Check that it is a variance, or cut the series to match."
             )
     if not usable.all():
         warn(f"The proxy is missing or zero at {(~usable).sum()} ticks, which are not scored.")
@@ -92,7 +96,7 @@ def _numbers(given: Any, name: str) -> pd.Series:
         raise InputError(f"The {name} must be one column of numbers: {error}") from None
 
 
-def _remark_on_gaps(times: Any) -> None:
+def _remark_on_gaps(times: Integers) -> None:
     steps = np.diff(times)
     if (usual := np.median(steps)) and (gaps := int((steps > _LONG_GAP * usual).sum())):
         start, end = (short_time(time) for time in times[steps.argmax() :][:2])

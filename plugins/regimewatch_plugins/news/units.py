@@ -31,7 +31,7 @@ class Sample:
     def of(cls, returns: Floats) -> Self:
         centre, scale = np.median(returns), spread(returns)
         kept = np.clip(returns, centre - _BAD_PRINT * scale, centre + _BAD_PRINT * scale)
-        mean, deviation = float(kept.mean()), float(kept.std() if np.ptp(kept) else scale)
+        mean, deviation = float(kept.mean()), scale * float(np.std((kept - centre) / scale) or 1)
         return cls(mean, deviation, _standard(kept, mean, deviation), int((kept != returns).sum()))
 
     def standardise(self, returns: Floats) -> Floats:
