@@ -42,10 +42,14 @@ class LocalDaemon:
         self.url = f"http://{self.sections['metrics']['listen']}"
         self.config.write_text(to_toml(self.sections), encoding="utf-8")
 
-    def start(self) -> Self:
+    def launch(self) -> None:
+        """Start it, and do not wait."""
         command = [sys.executable, "-m", "regimewatch", "run", "--config", str(self.config)]
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(command, stdout=log, stderr=log)
+
+    def start(self) -> Self:
+        self.launch()
         try:
             self.wait(lambda: self.get("/readyz"), "became ready")
         except BaseException:

@@ -19,13 +19,6 @@ TIMES, VALUES = [str(time.date()) for time in SERIES.index], SERIES.tolist()
 PINNED = QUICK | {"reference": TIMES[599]}
 
 
-@pytest.fixture
-def context():
-    context = zmq.Context()
-    yield context
-    context.destroy(linger=0)
-
-
 def push(context, daemon):
     socket = context.socket(zmq.PUSH)
     socket.connect(daemon.endpoint)

@@ -46,10 +46,10 @@ def decode(payload: bytes) -> list[Wire]:
         raise RefusedError("too_large", f"{len(payload):,} bytes")
     is_json = payload[:1] in _JSON_STARTS
     try:
-        decoded = _plain_json(payload) if is_json else _plain_msgpack(payload)
+        decoded: Any = _plain_json(payload) if is_json else _plain_msgpack(payload)
     except (ValueError, msgspec.DecodeError):
         decoded = _decode_unusual(payload, is_json)
-    wires = decoded if type(decoded) is list else [decoded]
+    wires: list[Wire] = decoded if type(decoded) is list else [decoded]
     if len(payload) > limits.MESSAGE_TICKS:  # A shorter one cannot have that many.
         ticks = sum(len(wire.time) if type(wire.time) is list else 1 for wire in wires)
         if ticks > limits.MESSAGE_TICKS:

@@ -116,11 +116,8 @@ class Intake(msgspec.Struct, array_like=True):
         """Accept a tick, or give the reason not to."""
         step = None if seq is None or self.seq is None else seq - self.seq
         follows = step is not None and step > 0
-        if (
-            self.strays
-            and (self.replaying if step is None else not follows)
-            and self._strayed(time)
-        ):
+        suspect = self.replaying or (step is not None and not follows)
+        if suspect and self.strays and self._strayed(time):
             return "duplicate"
         later = time > self.time or self._undo_leap(time)
         if step is None:

@@ -48,10 +48,12 @@ class Broker:
             parts = urlsplit("")
         if parts.scheme not in ("nats", "tls") or not parts.hostname:
             raise InputError(f'{place} must be a NATS server, such as "nats://127.0.0.1:4222".')
+        if "@" in endpoint and self._url == endpoint:
+            raise InputError(
+                f'{place} holds a password. Keep it elsewhere, and write "env:NAME" or "file:PATH".'
+            )
         self.loop = asyncio.new_event_loop()
         self.client = Client()
-        self.epoch = ""
-        """Tells this stream from an earlier one of its name, whose numbers it repeats."""
 
     def subject(self, partition: int) -> str:
         return f"{self.options.stream}.{partition}"
@@ -75,7 +77,7 @@ class Broker:
                 ping_interval=5,
                 error_cb=note,
             )
-            self.epoch = await self._find_stream()
+            await self.find_stream()
         except (OSError, nats.errors.Error) as error:
             await self.disconnect()
             cause = causes[-1] if causes else error
@@ -94,7 +96,8 @@ class Broker:
             self.loop.run_until_complete(asyncio.wait(left))
         self.loop.close()
 
-    async def _find_stream(self) -> str:
+    async def find_stream(self) -> str:
+        """A name that tells it from an earlier stream, whose numbers it would repeat."""
         name, manager = self.options.stream, self.client.jsm()
         try:
             found = await manager.stream_info(name)
@@ -116,4 +119,4 @@ class Broker:
                 f'The JetStream stream "{name}" on {self.name} is not a work queue. '
                 "Make it one, or name another with the option `stream`."
             )
-        return f"{found.created:%Y%m%dT%H%M%S}"
+        return f"{name}-{found.created:%Y%m%dT%H%M%S}"

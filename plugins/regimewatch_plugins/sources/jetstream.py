@@ -31,6 +31,7 @@ _decode_parcel = msgspec.msgpack.Decoder(list[Part]).decode
 @dataclass
 class _Consumer:
     partition: int
+    stream: str
     heard: float
     subscription: Subscription | None = None
     delivered: int = 0
@@ -59,7 +60,7 @@ class JetStreamSource:
         while self._arrived and size < _MOST_BYTES:
             consumer, arrival = self._arrived.popleft()
             if consumer.sound:
-                messages += self._unpack(arrival, consumer.partition)
+                messages += _unpack(arrival, consumer)
                 size += len(arrival.data)
         return messages
 
@@ -97,7 +98,8 @@ class JetStreamSource:
         manager, inbox = broker.client.jsm(), broker.client.new_inbox()
         with suppress(NotFoundError):
             await manager.delete_consumer(broker.options.stream, name)
-        consumer = self._consumers[partition] = _Consumer(partition, broker.loop.time())
+        consumer = _Consumer(partition, await broker.find_stream(), broker.loop.time())
+        self._consumers[partition] = consumer
         try:
             consumer.subscription = await broker.client.subscribe(
                 inbox, cb=partial(self._arrive, consumer)
@@ -129,22 +131,20 @@ class JetStreamSource:
             sent = (arrival.headers or {}).get("Nats-Last-Consumer", "")
             consumer.sound &= sent == str(consumer.delivered)
 
-    def _unpack(self, arrival: Msg, partition: int) -> list[Message]:
-        receipt, parts = arrival.reply, []
-        if PARCEL.items() <= (arrival.headers or {}).items():
-            with suppress(ValueError, msgspec.DecodeError):
-                parts = _decode_parcel(arrival.data)
-            if not parts:
-                return [Message(b"a parcel that cannot be read", receipt, refusal="malformed")]
-        else:
-            session = f"{self._broker.options.stream}-{self._broker.epoch}"
-            parts = [Part(session, arrival.metadata.sequence.stream, arrival.data)]
-        return [
-            Message(p.payload, receipt, f"{p.session}:{partition}", p.number, p.number, partition)
-            for p in parts
-        ]
-
     async def _acknowledge(self, receipts: set[str]) -> None:
         for receipt in receipts:
             await self._broker.client.publish(receipt)
         await self._broker.client.flush(5)
+
+
+def _unpack(arrival: Msg, consumer: _Consumer) -> list[Message]:
+    receipt, partition, parts = arrival.reply, consumer.partition, []
+    if not PARCEL.items() <= (arrival.headers or {}).items():
+        parts = [Part(consumer.stream, arrival.metadata.sequence.stream, arrival.data)]
+    else:
+        with suppress(ValueError, msgspec.DecodeError):
+            parts = _decode_parcel(arrival.data)
+    return [
+        Message(p.payload, receipt, f"{p.session}:{partition}", p.number, p.number, partition)
+        for p in parts
+    ] or [Message(b"a parcel that cannot be read", receipt, refusal="malformed")]

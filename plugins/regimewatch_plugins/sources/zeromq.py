@@ -134,7 +134,7 @@ class _Doorman:
 
     def answer(self) -> list[Message]:
         """Gives a message for each refusal, so that it is counted."""
-        refusals = []
+        refusals: list[Message] = []
         while len(refusals) < _FLOOD and self.socket.poll(0):
             version, request, _, address, _, _, key = self.socket.recv_multipart()
             known = z85.encode(key) in self._allowed

@@ -1,0 +1,206 @@
+"""What the daemon stores, and how it comes back: the tail, checkpoints, retention and backups."""
+
+import numpy as np
+import pytest
+from sqlalchemy import text
+
+import regimewatch
+from regimewatch.archive import adoption_order
+from regimewatch.config import to_toml
+from regimewatch.daemon import chores, filing, ledger
+from regimewatch.plugin import hookimpl
+from regimewatch.stream.calibration import Calibration
+from regimewatch.stream.study import Workshop
+from regimewatch.stream.succession import complete
+from regimewatch.times import parse_time
+from regimewatch_storage import tables
+from tests.daemon.inside import assert_is_the_analysis, batch, stored
+from tests.support import QUICK, shifting
+
+SERIES = shifting((700, 0.01), (150, 0.04), (450, 0.01))
+ROLLING = QUICK | {"renew": 100, "accept": 120}
+PINNED = QUICK | {"reference": str(SERIES.index[599].date())}
+
+
+@pytest.fixture
+def small_steps(monkeypatch):
+    """So that a short series sees many sweeps, blocks and checkpoints."""
+    for name, value in {"_TAIL_BYTES": 6000, "_STREAMS_A_STEP": 1, "_MOST_APART": 150}.items():
+        monkeypatch.setattr(filing, name, value)
+    monkeypatch.setattr(ledger, "_FULL_BYTES", 4000)
+
+
+def feed(daemon, series, size=50, symbols=("SPX",)):
+    for start in range(0, len(series), size):
+        daemon.send(*(batch(symbol, series[start : start + size]) for symbol in symbols))
+        daemon.settle()
+        daemon.daemon.tend()
+
+
+def damage_checkpoints(daemon, statement="UPDATE checkpoints SET state = substr(state, 1, 999)"):
+    with daemon.store.transaction(writing=True) as connection:
+        assert connection.execute(text(statement)).rowcount
+
+
+def test_readers_and_restarts_see_every_commit_wherever_it_lies(url, inside, small_steps):
+    daemon, rng, sent = inside(url, defaults=ROLLING), np.random.default_rng(0), 0
+    symbols, tails = ["A", "B", "C"], []
+    while sent < len(SERIES):
+        part = SERIES[sent : sent + rng.choice([1, 2, 5, 40])]
+        daemon.send(*(batch(symbol, part) for symbol in symbols))
+        daemon.daemon.tend()
+        sent += len(part)
+        assert daemon.archive.streams(["B"])[0]["ticks"] == sent
+        np.testing.assert_array_equal(daemon.archive.ticks("B", 0, sent).values, SERIES[:sent])
+        tails.append(len(daemon.store.rows(tables.tail)))
+        if rng.random() < 0.1:
+            daemon.crash()
+            daemon.start()
+    daemon.settle()
+    assert 0 < max(tails) < len(tails)  # Three rows a commit, were it never trimmed.
+    result = regimewatch.analyze(SERIES, **ROLLING)
+    for symbol in symbols:
+        assert_is_the_analysis(stored(url, symbol), SERIES, result)
+
+
+@pytest.mark.parametrize("damage", [(), ["DELETE FROM checkpoints"]], ids=["cut", "missing"])
+def test_a_damaged_checkpoint_is_rebuilt_from_the_journal(url, inside, damage):
+    daemon = inside(url, defaults=ROLLING)
+    feed(daemon, SERIES[:900])
+    assert len(daemon.archive.calibrations("SPX")) > 1
+    damage_checkpoints(daemon, *damage)
+    daemon.crash()
+    daemon.start()
+    assert len(daemon.store.rows(tables.checkpoints)[0]["state"]) > 999
+    feed(daemon, SERIES[900:])
+    assert_is_the_analysis(stored(url, "SPX"), SERIES, regimewatch.analyze(SERIES, **ROLLING))
+
+
+def test_a_stray_date_in_the_warm_up_does_not_move_the_reference(tmp_path, inside):
+    daemon = inside(url := f"sqlite:///{tmp_path}/store.db", defaults=PINNED)
+    feed(daemon, SERIES[:100])
+    daemon.send({"symbol": "SPX", "time": "2200-01-01", "return": 0.0})
+    assert daemon.daemon.snapshots["SPX"].state == "warming"
+    feed(daemon, SERIES[100:])
+    (reference,) = stored(url, "SPX").references
+    assert (reference.tick, reference.time) == (601, parse_time(PINNED["reference"]))
+
+
+def test_retention_drops_old_ticks_and_keeps_what_recalibration_needs(
+    url, inside, small_steps, plugins
+):
+    series = shifting((4800, 0.01), (200, 0.06))
+    settings = QUICK | {"reference": str(series.index[1499].date()), "history": 800}
+    daemon = inside(url, defaults=settings, storage={"retention": "1000d"})
+    feed(daemon, series[:-100], size=100)
+    daemon.tend_until(lambda: not daemon.daemon._market.saved)
+
+    archive, count = daemon.archive, len(series) - 100
+    kept = sum(row["count"] for row in daemon.store.rows(tables.blocks))
+    assert kept < 800 + 1000 + 3 * 250  # Each stretch may begin or end inside a block.
+    np.testing.assert_array_equal(archive.ticks("SPX", 700, 1500).values, series[700:1500])
+    record, result = stored(url, "SPX"), regimewatch.analyze(series, **settings)
+    assert 1500 < record.first <= count - 1000
+    np.testing.assert_array_equal(record.ticks.values, series[record.first : count])
+    np.testing.assert_array_equal(
+        record.column("ks"), result.ticks["ks"][record.first - 1500 : -100]
+    )
+    assert archive.count_until("SPX", int(series.index[2200].value), count) == 0
+
+    (first,) = adoption_order(archive.calibrations("SPX"))
+    draft = Calibration(kind="return", settings=first.settings, reason="settings", pinned=True)
+    again = complete("SPX", draft, 1500, archive.reader("SPX"), [first], Workshop(plugins))
+    assert again.thresholds == first.thresholds
+
+    assert "critical" in daemon.daemon.snapshots["SPX"].watching.open
+    damage_checkpoints(daemon)
+    daemon.crash()
+    daemon.start()
+    feed(daemon, series[-100:])
+    record = stored(url, "SPX")
+    np.testing.assert_allclose(record.column("ks")[-100:], result.ticks["ks"][-100:], atol=1e-8)
+    outcomes = [episode.outcome for episode in record.episodes if episode.severity == "critical"]
+    assert outcomes[-2:] == ["detector restarted", None]
+
+
+@pytest.mark.parametrize("target", ["sqlite", "postgresql"])
+def test_a_backup_of_a_running_daemon_restores_into_either_database(
+    url, target, postgres, inside, cli, tmp_path
+):
+    new = postgres.new_database() if target == "postgresql" else f"sqlite:///{tmp_path}/new.db"
+    old_file, new_file, copy = tmp_path / "old.toml", tmp_path / "new.toml", tmp_path / "copy.db"
+    old_file.write_text(to_toml({"storage": {"url": url}}))
+    new_file.write_text(to_toml({"storage": {"url": new}}))
+    daemon = inside(url, defaults=PINNED)
+    feed(daemon, SERIES[:740], size=100)
+    assert daemon.store.rows(tables.tail)
+    assert cli("backup", copy, "--config", old_file, "--json").json["ticks"] == 740
+    assert "exists" in cli("backup", copy, "--config", old_file, status=2).err
+    assert "Another daemon" in cli("restore", copy, "--config", old_file, status=1).err
+
+    assert "740 ticks" in cli("restore", copy, "--config", new_file).out
+    assert "already holds" in cli("restore", copy, "--config", new_file, status=1).err
+    feed(inside(new, defaults=PINNED), SERIES[700:], size=100)
+    assert_is_the_analysis(stored(new, "SPX"), SERIES, regimewatch.analyze(SERIES, **PINNED))
+
+
+def test_a_file_that_is_no_backup_restores_nothing(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "notes.db").write_text("not a database" * 100)
+    assert "not a database" in cli("restore", "notes.db", status=1).err
+    assert "no backup" in cli("restore", "absent.db", status=1).err
+    assert not (tmp_path / "regimewatch.db").exists()
+
+
+class Flaky:
+    """A forecaster that fails on demand."""
+
+    name, failing, upcoming = "flaky", False, 1.0
+
+    def __init__(self):
+        self.state = np.zeros(1)
+
+    @hookimpl
+    def regimewatch_forecasters(self):
+        return [self]
+
+    def fit(self, ticks, settings):
+        return {}
+
+    def start(self, model):
+        return self
+
+    def run(self, ticks):
+        if self.failing:
+            raise RuntimeError("out of order")
+        return np.ones(len(ticks))
+
+
+def test_a_failing_plugin_costs_no_tick_and_no_other_stream(url, inside, monkeypatch):
+    flaky = Flaky()
+    daemon = inside(url, [flaky], defaults=PINNED, streams={"ILL": {"forecast": "flaky"}})
+    feed(daemon, SERIES[:650], symbols=["SPX", "ILL"])
+    flaky.failing = True
+    daemon.send(batch("ILL", SERIES[650:]), batch("SPX", SERIES[650:]))
+    assert daemon.daemon.failures["plugin"] == 1
+    for _ in range(2):  # Nor does it keep the daemon from starting.
+        ill, well = daemon.daemon.snapshots["ILL"], daemon.daemon.snapshots["SPX"]
+        assert (ill.accepted, ill.backlog, well.state) == (len(SERIES), 650, "watching")
+        daemon.crash()
+        daemon.start()
+
+    flaky.failing = False
+    monkeypatch.setattr(chores, "_RETRY_SECONDS", 0)
+    daemon.settle()
+    record = daemon.archive.record(daemon.archive.streams(["ILL"])[0], daemon.daemon.plugins)
+    assert_is_the_analysis(record, SERIES, regimewatch.analyze(SERIES, **PINNED))
+
+
+def test_streams_past_the_limit_are_refused_and_the_others_go_on(tmp_path, inside):
+    daemon = inside(f"sqlite:///{tmp_path}/store.db", source={"max_streams": 2})
+    feed(daemon, SERIES[:20], size=10, symbols="ABC")
+    assert [(row["symbol"], row["ticks"]) for row in daemon.archive.streams()] == [
+        ("A", 20),
+        ("B", 20),
+    ]
+    assert daemon.daemon.rejections.counts["too_many_streams"] == 20

@@ -1,0 +1,3 @@
+from tests.storage.servers import postgres, url
+
+__all__ = ["postgres", "url"]

@@ -1,0 +1,79 @@
+"""A real PostgreSQL on loopback, and fixtures that run a test on both kinds of database."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+import uuid
+from pathlib import Path
+
+import psycopg
+import pytest
+
+from regimewatch.local_daemon import free_port
+from tests.support import require_program
+
+PASSWORD = "never-in-a-log"
+
+
+class Postgres:
+    def __init__(self):
+        folders = sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)
+        path = os.pathsep.join([*map(str, folders), os.environ["PATH"]])
+        self._programs = Path(require_program("initdb", path)).parent
+        self._user = "postgres" if os.geteuid() == 0 else None  # It refuses to run as root.
+        self.folder, self.port = Path(tempfile.mkdtemp(prefix="regimewatch-pg-")), free_port()
+        if self._user:
+            shutil.chown(self.folder, self._user)
+        (self.folder / "password").write_text(PASSWORD)
+        (self.folder / "password").chmod(0o644)
+        self._run("initdb", "-U", "desk", "--pwfile=password", "-Apassword", "-EUTF8", "--no-sync")
+
+    def start(self):
+        options = f"-h 127.0.0.1 -p {self.port} -k '' -c fsync=off -c shared_buffers=32MB"
+        self._run("pg_ctl", "start", "-w", "-t", "300", "-l", "log", "-o", options)
+
+    def stop(self):
+        """As abruptly as a crash."""
+        self._run("pg_ctl", "stop", "-w", "-t", "300", "-m", "immediate")
+
+    def url(self, database):
+        return f"postgresql://desk:{PASSWORD}@127.0.0.1:{self.port}/{database}"
+
+    def new_database(self):
+        name = f"test_{uuid.uuid4().hex}"
+        with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
+            connection.execute(f"CREATE DATABASE {name}")
+        return self.url(name)
+
+    def _run(self, program, *arguments):
+        command = [self._programs / program, "-D", "data", *arguments]
+        subprocess.run(
+            command, cwd=self.folder, user=self._user, check=True, stdout=subprocess.DEVNULL
+        )
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    server = Postgres()
+    server.start()
+    yield server
+    server.stop()
+    shutil.rmtree(server.folder)
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def url(request, tmp_path):
+    """Of an empty database."""
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path / 'store.db'}"
+    return request.getfixturevalue("postgres").new_database()
+
+
+def cut_connections(url):
+    """End every other connection to a PostgreSQL database, and wait until they are gone."""
+    with psycopg.connect(url, autocommit=True) as connection:
+        connection.execute(
+            "SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity "
+            "WHERE datname = current_database() AND pid <> pg_backend_pid()"
+        )
