@@ -49,8 +49,8 @@ TOLD = {
 @pytest.mark.parametrize("name", TOLD)
 def test_a_real_file_reads_as_it_does_in_pandas_once_pandas_is_told_its_form(data, name):
     times, column, form = TOLD[name]
-    table = pd.read_csv(data / name, index_col=0, float_precision="round_trip", **form)
-    table.index = pd.to_datetime(table.index, **times)
+    table = pd.read_csv(data / name, index_col=0, **form)
+    table.index = pd.to_datetime(table.index, utc=True, **times).tz_localize(None)
     table = table[table[column] > 0].sort_index(kind="stable")
     histories = read_histories(data / name, ReadOptions())
     assert sum(len(history.ticks) for history in histories) == len(table)

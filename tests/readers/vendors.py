@@ -208,6 +208,8 @@ Moyenne;1\u202f242,17 €;;
 12.03.21;CHF 1'250.25
 15.03.21;CHF 1'241.75
 """,
+    "Excel, with a header on two lines": 'Date,Close,"Adj\nClose"\n'
+    "2021-03-11,1,1234.5\n2021-03-12,1,1250.25\n2021-03-15,1,1241.75\n",
     "Excel's serial days": "DATE,CLOSE\n44266,1234.5\n44267,1250.25\n44270,1241.75\n",
     "Excel, with each line in one cell": '''"Date,Close"
 "2021-03-11,""1,234.50"""

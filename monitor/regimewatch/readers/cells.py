@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from typing import SupportsIndex
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,7 @@ class Table:
     """For a column of numbers, the text of the cells that are not numbers, by line."""
     remarks: list[str]
 
-    def line(self, row: int) -> str:
+    def line(self, row: SupportsIndex) -> str:
         return f"{self.unit} {self.lines[row]}"
 
     def place(self, row: int) -> str:
@@ -61,8 +62,7 @@ def understand(grid: Grid, source: str, decimal: Decimal | None) -> Table:
 
 def _data_only(table: Table) -> Table:
     frame, lines = table.frame, table.lines
-    faulty = [np.isin(lines, cells.index) for cells in table.unreadable.values()]
-    blank, notes = not_data(frame, np.logical_or.reduce([np.zeros(len(lines), bool), *faulty]))
+    blank, notes = not_data(frame, lines, table.unreadable.values())
     for rows, what in [(blank, "with no data"), (notes, "of notes or totals")]:
         if rows.any():
             table.remarks.append(
@@ -95,7 +95,7 @@ def _tidied(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     content = [np.frombuffer(chunk.buffers()[2] or b"", np.uint8) for chunk in cells.chunks]
     if any(part.max(initial=0) > 127 for part in content):
         cells = pc.utf8_normalize(cells, "NFKC")
-    if any(part.view(np.int8).min(initial=127) <= ord('"') for part in content):
+    if _is_padded(cells):  # Trimming would copy every column.
         cells = pc.utf8_trim(cells, " \t\0\x1a\ufeff\u200e\u200f")
         if pc.any(pc.starts_with(cells, '="')).as_py():
             cells = pc.replace_substring_regex(cells, '^="(.*)"$', r"\1")
@@ -104,13 +104,25 @@ def _tidied(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     return cells
 
 
+def _is_padded(cells: pa.ChunkedArray) -> bool:
+    """Whether a cell starts or ends with a control, space, quote or anything beyond ASCII."""
+    for chunk in cells.chunks:
+        _, offsets, content = chunk.buffers()
+        bounds = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset)
+        codes = np.frombuffer(content or b"0", np.int8)
+        if any(codes.take(ends, mode="clip").min() <= ord('"') for ends in (bounds, bounds - 1)):
+            return True
+    return False
+
+
 def _are_numbers(heading: Heading, cells: list[str]) -> bool:
     """Symbols such as 005930 stay text, and so do times with more digits than a float holds."""
-    if all(cell.isdecimal() for cell in cells):
-        if meaning(heading.field).plain == "symbol":
-            return False
-        if any(len(cell) > 16 for cell in cells):
-            return False
+    if meaning(heading.field).plain == "symbol":
+        return 2 * sum(numbers.is_number(cell) and not cell.isalnum() for cell in cells) > len(
+            cells
+        )
+    if all(cell.isdecimal() for cell in cells) and any(len(cell) > 16 for cell in cells):
+        return False
     return 2 * sum(map(numbers.is_number, cells)) >= len(cells)
 
 

@@ -48,12 +48,12 @@ class Pick(NamedTuple):
 
 
 def choose(table: Table, options: ReadOptions, spare: Sequence[str], rows: Integers) -> list[Pick]:
-    """`spare` are the columns that hold neither times nor symbols; `rows` are in order of time."""
+    """`spare` columns hold neither times nor symbols. `rows` are a sample, in order of time."""
     frame = table.frame
     numeric = [name for name in spare if frame[name].dtype.kind == "f"]
     # Vendors fill a column that does not apply with zeros or blanks.
-    filled = [name for name in numeric if np.nan_to_num(frame[name].to_numpy()).any()] or numeric
-    chooser = _Chooser(table, filled, rows[:_SAMPLE])
+    filled = [name for name in numeric if _is_filled(frame[name].to_numpy())] or numeric
+    chooser = _Chooser(table, filled, rows)
     if options.column:
         return chooser.named(options.column)
     return chooser.by_name(_PREFERRED[options.kind]) or chooser.by_values()
@@ -150,29 +150,34 @@ class _Chooser:
         return set(np.abs(np.diff(self._table.frame[name].to_numpy()[:_SAMPLE]))) in ({0}, {1})
 
     def _close_of_bars(self) -> str | None:
-        """Of four columns, two bound the others, and the open follows on from the last close."""
         for first in range(min(len(self._numeric) - 3, 5)):
             names = self._numeric[first : first + 4]
-            bars = np.column_stack([self._sample(name) for name in names])
-            bars = bars[(np.isfinite(bars) & (bars > 0)).all(axis=1)]
-            if len(bars) < 2:
-                continue
-            high, low = bars.sum(axis=0).argmax(), bars.sum(axis=0).argmin()
-            bounded = (bars[:, high] == bars.max(axis=1)) & (bars[:, low] == bars.min(axis=1))
-            if high == low or bounded.mean() < 0.95:
-                continue
-            if not any(self._table.headings[name].field for name in names) and (high, low) == (
-                1,
-                2,
-            ):
-                if np.median(bars[:, high] / bars[:, low]) < 1.3:
-                    return names[3]
-            one, other = (n for n in range(4) if n not in (high, low))
-            for opening, close in [(one, other), (other, one)]:
-                gap = np.abs(bars[1:, opening] - bars[:-1, close]).mean()
-                if gap < 0.6 * np.abs(bars[1:, close] - bars[:-1, opening]).mean():
-                    return names[close]
+            unnamed = not any(self._table.headings[name].field for name in names)
+            close = _close_among(np.column_stack([self._sample(name) for name in names]), unnamed)
+            if close is not None:
+                return names[close]
         return None
+
+
+def _is_filled(values: Floats) -> bool:
+    return any((np.abs(part) > 0).any() for part in (values[:_SAMPLE], values))
+
+
+def _close_among(bars: Floats, unnamed: bool) -> int | None:
+    """In bars, two of four columns bound the others, and the open follows on from the close."""
+    bars = bars[(np.isfinite(bars) & (bars > 0)).all(axis=1)]
+    if len(bars) < 2:
+        return None
+    high, low = bars.sum(axis=0).argmax(), bars.sum(axis=0).argmin()
+    bounded = (bars[:, high] == bars.max(axis=1)) & (bars[:, low] == bars.min(axis=1))
+    if high == low or bounded.mean() < 0.95 or np.median(bars[:, high] / bars[:, low]) > 1.5:
+        return None
+    one, other = (n for n in range(4) if n not in (high, low))
+    for opening, close in [(one, other), (other, one)]:
+        gap = np.abs(bars[1:, opening] - bars[:-1, close]).mean()
+        if gap < 0.6 * np.abs(bars[1:, close] - bars[:-1, opening]).mean():
+            return close
+    return 3 if unnamed and (high, low) == (1, 2) else None
 
 
 def _moves_like_a_price(values: Floats) -> bool:

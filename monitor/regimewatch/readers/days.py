@@ -25,13 +25,13 @@ _MONTHS = [
     "september septembre septiembre settembre setembro września wrzesień сентября eylül",
     "october octobre oktober octubre ottobre outubro października октября ekim",
     "november novembre noviembre novembro listopada ноября kasım",
-    "december décembre dezember diciembre dicembre dezembro desember grudnia grudzień декабря aralık",
+    "december décembre dezember diciembre dicembre dezembro desember grudnia декабря aralık",
 ]
-_WEEKDAYS_AND_LINKS = """monday tuesday wednesday thursday friday saturday sunday lundi mardi mercredi
-    jeudi vendredi samedi dimanche montag dienstag mittwoch donnerstag freitag samstag sonntag lunes
-    martes miércoles jueves viernes sábado domingo lunedì martedì mercoledì giovedì venerdì sabato
-    domenica segunda terça quarta quinta sexta feira maandag dinsdag woensdag donderdag vrijdag
-    zaterdag zondag st nd rd th er of de del den r г 年 月 日 년 월 일"""
+_WEEKDAYS_AND_LINKS = """monday tuesday wednesday thursday friday saturday sunday lundi mardi
+    mercredi jeudi vendredi samedi dimanche montag dienstag mittwoch donnerstag freitag samstag
+    sonntag lunes martes miércoles jueves viernes sábado domingo lunedì martedì mercoledì giovedì
+    venerdì sabato domenica segunda terça quarta quinta sexta feira maandag dinsdag woensdag
+    donderdag vrijdag zaterdag zondag st nd rd th er of de del den r г 年 月 日 년 월 일"""
 
 
 def _abbreviations(names: str, shortest: int) -> set[str]:

@@ -1,10 +1,10 @@
 """CSV, and text with any other separator."""
 
 import csv
-import io
 import re
 from collections.abc import Sequence
-from itertools import islice
+from contextlib import suppress
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -13,31 +13,44 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from regimewatch.errors import InputError
-from regimewatch.readers.grid import Grid, count_of, text_columns
-from regimewatch.readers.layout import HEAD_ROWS, content_of, find_layout, tidy
+from regimewatch.readers.dialect import sniff, split_lines
+from regimewatch.readers.grid import Grid, Heading, count_of, text_columns
+from regimewatch.readers.layout import content_of, find_layout, tidy
 from regimewatch.readers.limits import check_shape
+from regimewatch.readers.options import Decimal
+from regimewatch.readers.vocabulary import meaning
 
-_NONE = "\x1f"
-"""Stands for the separator of a file with one column."""
-_HEAD_BYTES, _FEWEST_LINES, _LONGEST_LINE = 2**16, 12, 2**20
-_BLOCK = 2**22
+_BLOCK = 2**21
+_NULLS = ["", "null", "NA", "N/A", "#N/A", ".", "-"]
+_FLOAT = re.compile(r"-?\d{1,16}(\.\d+)?([eE][-+]?\d+)?")
 
 
-def read_delimited(text: bytes, source: str) -> Grid:
-    """`text` is UTF-8, and its lines end in a line feed."""
-    lines = _head(text, source)
-    separator = _separator(lines)
-    if (plainer := _plainer(text, lines, separator)) is not None:
-        text, lines = plainer, _head(plainer, source)
-        separator = "\t" if separator == " " else _separator(lines)
-    titles, headings, start = find_layout(_split(lines, separator), source)
-    offset = sum(len(line.encode()) for line in lines[:start])
-    line_count = text.count(b"\n", offset) + (not text.endswith(b"\n"))
+def read_delimited(
+    text: bytes, source: str, decimal: Decimal | None = None, closes_only: bool = False
+) -> Grid:
+    """`text` is UTF-8, and its lines end in a line feed.
+
+    `closes_only` lets it leave out the opens, highs, lows and volumes that stand beside a close.
+    """
+    text, lines, separator = sniff(text, source)
+    head = split_lines(lines, separator)
+    titles, headings, start = find_layout(head, source)
+    body = pa.py_buffer(text).slice(sum(len(line.encode()) for line in lines[:start]))
+    line_count = _count_lines(body)
     check_shape(source, line_count, len(headings))
+
     grid = Grid(headings, [], np.empty(0, int), "line", separator)
     grid.titles = [lines[row].strip() for row in titles]
+    quoted = b'"' in text
+    if separator == "," and decimal != "comma" and (types := _clean_types(headings, head[start:])):
+        with suppress(pa.ArrowInvalid):
+            kept = _without_bars(headings) if closes_only else range(len(types))
+            table = _parse(body, types, kept, separator, quoted)
+            grid.headings, grid.columns = [headings[n] for n in kept], table.columns
+            grid.lines = np.arange(start + 1, start + 1 + len(table))
     try:
-        _read_body(grid, pa.py_buffer(text).slice(offset), start, source)
+        if not grid.columns:
+            _read_as_text(grid, body, start, quoted, source)
     except (pa.ArrowInvalid, csv.Error):
         raise InputError(
             f"{source} has a quote that is never closed, or a line of several megabytes."
@@ -47,119 +60,108 @@ def read_delimited(text: bytes, source: str) -> Grid:
     return grid
 
 
-def _head(text: bytes, source: str) -> list[str]:
-    lines: list[str] = []
-    stream = io.BytesIO(text)
-    for line in islice(iter(lambda: stream.readline(_LONGEST_LINE), b""), HEAD_ROWS):
-        if len(line) == _LONGEST_LINE:
-            raise InputError(f"{source}, line {len(lines) + 1} is too long to be a row of a table.")
-        lines.append(line.decode())
-        if stream.tell() > _HEAD_BYTES and len(lines) >= _FEWEST_LINES:
-            break
-    return lines
+def _count_lines(body: pa.Buffer) -> int:
+    codes = np.frombuffer(body, np.uint8)
+    pieces = np.array_split(codes[:-1], 1 + len(codes) // 2**18)  # Small enough to stay in cache.
+    return 1 + sum(int(np.count_nonzero(piece == ord("\n"))) for piece in pieces)
 
 
-def _split(lines: Sequence[str], separator: str) -> list[list[str]]:
-    def cells(line: str) -> list[str]:
-        try:
-            line = line.strip() if separator == " " else line
-            return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        except csv.Error:  # A cell of over 128 KiB.
-            return ["?"]
-
-    return [cells(line) for line in lines]
-
-
-def _separator(lines: Sequence[str]) -> str:
-    """The one that leaves the most text in cells that are numbers or times."""
-    lines = [line[:2000] for line in lines[:: max(len(lines) // 50, 1)] if line.strip()]
-
-    def understood(separator: str) -> int:
-        cells = (tidy(cell) for row in _split(lines, separator) for cell in row)
-        return sum(len(cell) for cell in cells if content_of(cell) not in ("text", "missing"))
-
-    # "0,5" is one number, but not under "a,b", and 20200316,5 is a date and a number.
-    paired = any(re.match(r"\d{8,}[, ]|\D*[^\d\s], ?[^\d\s]\D*$|,", line) for line in lines)
-    present = [mark for mark in "\t;|, " if any(mark in line for line in lines)]
-    best = max([_NONE] * (not paired) + present, key=understood, default=_NONE)
-    return best if understood(best) else _NONE
+def _clean_types(headings: Sequence[Heading], rows: Sequence[Sequence[str]]) -> list[pa.DataType]:
+    """Types for a file whose first numbers are all plain, so that they need never be text."""
+    types = []
+    for heading, cells in zip(headings, zip_longest(*rows, fillvalue=""), strict=False):
+        present = [cell.strip() for cell in cells if cell.strip() not in _NULLS]
+        plain = bool(present) and all(map(_FLOAT.fullmatch, present))
+        if not plain and any(content_of(cell) == "number" for cell in present):
+            return []
+        types.append(
+            pa.float64() if plain and meaning(heading.field).plain != "symbol" else pa.string()
+        )
+    return types if len(types) == len(headings) else []
 
 
-def _plainer(text: bytes, lines: Sequence[str], separator: str) -> bytes | None:
-    """The text without the habits that Arrow's parser does not know, if it has any."""
-    if separator == " ":
-        text = re.sub(rb"(?m)^ +| +$", b"", text)
-        if b'"' not in text:
-            return re.sub(rb" +", b"\t", text)
-        return re.sub(rb'("[^"\n]*")| +', lambda found: found[1] or b"\t", text)
-    if any(re.search(f'{re.escape(separator)} +"', line) for line in lines):
-        return re.sub(re.escape(separator.encode()) + b' +"', separator.encode() + b'"', text)
-    # A spreadsheet that took each line for one cell saves it in quotes.
-    wrapped = [line for line in lines if re.fullmatch(r'"(?:[^"]|"")*[,;\t](?:[^"]|"")*"\s*', line)]
-    if len(wrapped) > len(lines) / 2 and content_of(wrapped[-1].strip('"\n')) == "text":
-        return re.sub(rb'(?m)^"(.*)"$', rb"\1", text).replace(b'""', b'"')
-    return None
+def _without_bars(headings: Sequence[Heading]) -> list[int]:
+    roles = [meaning(heading.field).plain for heading in headings]
+    spare = ("bar", "volume") if "close" in roles else ()
+    return [n for n, role in enumerate(roles) if role not in spare]
 
 
-def _read_body(grid: Grid, body: pa.Buffer, start: int, source: str) -> None:
+def _parse(
+    body: pa.Buffer,
+    types: list[pa.DataType],
+    kept: Sequence[int],
+    separator: str,
+    quoted: bool,
+    on_ragged: Any = None,
+) -> pa.Table:
+    names = [str(n) for n in range(len(types))]
+    return pyarrow.csv.read_csv(
+        body,
+        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=_BLOCK),
+        pyarrow.csv.ParseOptions(
+            delimiter=separator,
+            quote_char='"' if quoted else False,
+            newlines_in_values=quoted,
+            ignore_empty_lines=False,
+            invalid_row_handler=on_ragged,
+        ),
+        pyarrow.csv.ConvertOptions(
+            check_utf8=False,
+            column_types=dict(zip(names, types, strict=True)),
+            null_values=_NULLS,
+            include_columns=[names[n] for n in kept],
+        ),
+    )
+
+
+def _read_as_text(grid: Grid, body: pa.Buffer, start: int, quoted: bool, source: str) -> None:
     """Arrow reads the rows of the right width, and the others are put back in their places."""
-    names = [str(n) for n in range(len(grid.headings))]
     ragged: dict[int, str] = {}
 
     def set_aside(row: Any) -> str:
         ragged[row.number - 1] = row.text
         return "skip"
 
-    table = pyarrow.csv.read_csv(
-        body,
-        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=_BLOCK),
-        pyarrow.csv.ParseOptions(
-            delimiter=grid.separator,
-            newlines_in_values=True,
-            ignore_empty_lines=False,
-            invalid_row_handler=set_aside,
-        ),
-        pyarrow.csv.ConvertOptions(
-            check_utf8=False,
-            column_types=dict.fromkeys(names, pa.string()),
-            null_values=[""],
-            strings_can_be_null=True,
-        ),
-    )
+    width = len(grid.headings)
+    table = _parse(body, [pa.string()] * width, range(width), grid.separator, quoted, set_aside)
     grid.lines = np.arange(len(table) + len(ragged)) + start + 1
     if ragged:
         positions = np.array(list(ragged))
-        rows = _fitted(grid, list(ragged.values()), grid.lines[positions].tolist(), source)
-        table = pa.concat_tables([table, pa.table(text_columns(rows, len(names)), names)])
-        regular = np.delete(np.arange(len(table)), positions)
-        table = table.take(np.argsort(np.concatenate([regular, positions]), kind="stable"))
+        regular = np.delete(grid.lines, positions)
+        rows = _fitted(
+            grid, dict(zip(grid.lines[positions].tolist(), ragged.values(), strict=True)), source
+        )
+        mended = pa.table(text_columns(list(rows.values()), width), table.column_names)
+        lines = np.concatenate([regular, np.array(list(rows), int)])
+        order = np.argsort(lines, kind="stable")
+        table, grid.lines = pa.concat_tables([table, mended]).take(order), lines[order]
     grid.columns = table.columns
 
 
-def _fitted(grid: Grid, texts: list[str], lines: list[int], source: str) -> list[list[str]]:
-    """A row with too many cells is emptied, since nobody can tell which cell is which."""
+def _fitted(grid: Grid, texts: dict[int, str], source: str) -> dict[int, list[str]]:
+    """The cells by line, but for lines with too many, where nobody can tell which is which."""
     width = len(grid.headings)
-    rows = [next(csv.reader([text], delimiter=grid.separator), []) for text in texts]
-    long = [n for n, row in enumerate(rows) if "".join(row[width:]).strip()]
-    data = [n for n in long if content_of(tidy(rows[n][0])) != "text"]
+    rows = {
+        line: next(csv.reader([text], delimiter=grid.separator), []) for line, text in texts.items()
+    }
+    long = {line: rows.pop(line) for line in texts if "".join(rows[line][width:]).strip()}
+    data = [line for line, row in long.items() if content_of(tidy(row[0])) != "text"]
     if len(data) > max(len(grid.lines) / 10, 1):
         raise InputError(
-            f"{source}, line {lines[data[0]]} has {len(rows[data[0]])} fields, but the header has "
+            f"{source}, line {data[0]} has {len(long[data[0]])} fields, but the header has "
             f"{width}. If the numbers hold the separator, put them in quotes."
         )
     if long:
         grid.remarks.append(
-            f"skipped {count_of(len(long))} with too many fields (line {lines[long[0]]})"
+            f"skipped {count_of(len(long))} with too many fields (line {min(long)})"
         )
-    for n in long:
-        rows[n] = []
     return rows
 
 
 def _check_quotes(grid: Grid, source: str) -> None:
     """A cell may span lines, but one that holds whole rows began at a stray quote."""
     swallowed = rf"\n(?:[^\n]*{re.escape(grid.separator)}){{{min(len(grid.columns) - 1, 3)}}}[-\d]"
-    for cells in grid.columns:
+    for cells in (cells for cells in grid.columns if pa.types.is_string(cells.type)):
         row = pc.index(pc.match_substring_regex(cells, swallowed), True).as_py()
         if row >= 0:
             raise InputError(f"{source}, line {grid.lines[row]}: a quote is never closed.")

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -17,6 +18,11 @@ from regimewatch.readers.layout import content_of, grid_of_rows
 from regimewatch.readers.limits import MOST_DOCUMENT_BYTES, check_bytes, check_shape
 
 Record = dict[str, Any]
+
+
+def is_json(text: bytes) -> bool:
+    """Whether it opens an object or an array, perhaps after a comment."""
+    return bool(re.match(rb'(?:\s|(?://|#|```).*\n)*+(?:\{\s*["}]|\[\s*[-\d"\[\]{])', text))
 
 
 def read_json(text: bytes, source: str) -> Grid:
@@ -67,10 +73,15 @@ def _lines(text: bytes) -> tuple[list[Any], list[int]]:
     values, broken = [], []
     for number, line in enumerate(text.splitlines(), 1):
         try:
-            values += [json.loads(line)] if line.strip() else []
+            values += [json.loads(_without_last_comma(line))] if line.strip() else []
         except ValueError:
             broken.append(number)
     return values, broken
+
+
+def _without_last_comma(line: bytes) -> bytes:
+    line = line.rstrip(b", ")
+    return line[:-1].rstrip(b", ") + b"}" if line.endswith(b"}") else line
 
 
 def _is_nested(value: Any) -> bool:
@@ -94,9 +105,9 @@ def _rows_of_object(node: Record) -> list[Any]:
         return []
     match node:
         case {"columns": [*names], "data": [list(), *_] as data}:  # pandas' "split".
-            index = node.get("index") or [None] * len(data)
-            rows = [[time, *row] for time, row in zip(index, _rows(data), strict=False)]
-            return [["", *names], *rows]
+            index = node["index"] if isinstance(node.get("index"), list) else [None] * len(data)
+            rows = ([time, *row] for time, row in zip(index, _rows(data), strict=False))
+            return [dict(zip(["", *map(str, names)], row, strict=False)) for row in rows]
         case {"symbol": symbol, "kind": kind, "ticks": [*ticks]}:  # Ours, where prices are returns.
             about = {"symbol": symbol, "kind": "level" if kind == "level" else "return"}
             return [about | tick for tick in ticks if isinstance(tick, dict)]

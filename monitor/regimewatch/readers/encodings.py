@@ -30,7 +30,7 @@ _SAMPLE = 2**14
 def as_utf8(content: bytes, source: str, given: str | None, remarks: list[str]) -> bytes:
     """UTF-8 with no byte-order mark, and with lines that end in a line feed."""
     encoding = given or _wide_encoding(content)
-    if encoding is None and b"\0" in content[:_SAMPLE].rstrip(b"\0"):
+    if encoding is None and _is_binary(content[:_SAMPLE]):
         raise InputError(f"{source} is not text, a workbook or Parquet. Save it as CSV.")
     if encoding is None and not _is_utf8(content):
         encoding = max(_CODE_PAGES, key=lambda page: _known_words(content[:_SAMPLE], page))
@@ -55,6 +55,10 @@ def _wide_encoding(content: bytes) -> str | None:
         if high.count(0) > len(high) / 2 and 0 not in low:
             return encoding
     return None
+
+
+def _is_binary(sample: bytes) -> bool:
+    return len(re.findall(rb"[\x00-\x08\x0e-\x19]", sample)) > len(sample) / 50
 
 
 def _is_utf8(content: bytes) -> bool:

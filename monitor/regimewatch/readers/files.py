@@ -22,13 +22,14 @@ from regimewatch.readers.order import in_order, without_repeats
 from regimewatch.readers.symbols import file_symbol, symbol_column, symbol_of
 from regimewatch.readers.table import load_table
 from regimewatch.readers.timeline import TimeFinder, Timeline
-from regimewatch.readers.vocabulary import meaning
+from regimewatch.readers.vocabulary import fold, meaning
 from regimewatch.settings import Kind
 from regimewatch.stream.ticks import Ticks
 from regimewatch.text import suggestion
 from regimewatch.times import LATEST, SECOND, last_instant, parse_time
 
 log = logging.getLogger(__name__)
+_SAMPLE = 2000
 
 
 def read_histories(path: Path, options: ReadOptions) -> list[History]:
@@ -36,7 +37,9 @@ def read_histories(path: Path, options: ReadOptions) -> list[History]:
 
     What was taken and skipped is logged.
     """
-    return _Reading(load_table(Path(path), options), options, file_symbol(Path(path))).histories()
+    names_columns = options.column or options.time_column or options.symbol_column
+    table = load_table(Path(path), options, closes_only=not names_columns)
+    return _Reading(table, options, file_symbol(Path(path))).histories()
 
 
 class _Series(NamedTuple):
@@ -83,9 +86,10 @@ class _Reading:
         if column := symbol_column(table, self._options.symbol_column, spare, times):
             groups = self._groups(column)
             spare = [name for name in spare if name != column]
-        longest = max(groups.values(), key=len)
-        in_order = longest[np.argsort(times[longest], kind="stable")]
-        picks = choose(table, self._options, spare, in_order)
+        sample = max(groups.values(), key=len)[:_SAMPLE]
+        picks = choose(
+            table, self._options, spare, sample[np.argsort(times[sample], kind="stable")]
+        )
         for group, rows in groups.items():
             for pick in picks:
                 symbol = f"{group} {symbol_of(pick.symbol)}".strip()
@@ -98,6 +102,8 @@ class _Reading:
         ends = np.cumsum(np.bincount(codes + 1))[:-1]
         nameless, *groups = np.split(np.argsort(codes, kind="stable"), ends)
         self._skip("with no symbol", nameless)
+        if len(alike := symbols[symbols.map(lambda s: fold(str(s))).duplicated(keep=False)]):
+            self._remarks.append(f"kept apart the look-alikes {_some(list(map(symbol_of, alike)))}")
         return dict(zip(map(symbol_of, symbols), groups, strict=True))
 
     def _selected(self, series: list[_Series]) -> list[_Series]:
@@ -147,6 +153,8 @@ class _Reading:
 
     def _in_range(self, rows: Integers, times: Integers) -> Integers:
         start, end = self._options.start, self._options.end
+        if not start and not end and len(rows) == len(times) and times.min() != NO_TIME:
+            return rows
         times = times[rows]
         self._skip("with no valid time", rows[times == NO_TIME])
         first = parse_time(start) if start else NO_TIME + 1

@@ -29,7 +29,8 @@ class History:
 
 def history_of(symbol: str, kind: Kind, ticks: Ticks) -> History:
     """Sort ticks by time, skip those that the daemon would reject, and look the rest over."""
-    ticks, skipped = sift(kind, ticks)
+    # Copies, since compiled code wants arrays that it may write to, and these are the caller's.
+    ticks, skipped = sift(kind, Ticks(ticks.times.copy(), ticks.values.copy()))
     remarks = [f"skipped {count} of the values as {why}" for why, count in skipped.items()]
     return History(symbol, kind, ticks, remarks + doubts(kind, ticks))
 
@@ -42,7 +43,9 @@ def sift(kind: Kind, ticks: Ticks) -> tuple[Ticks, Counter[str]]:
         faults[NOT_POSITIVE] = values < 1 / LARGEST_VALUE
     if kind == "level":
         faults["negative, which a level cannot be"] = values < 0
+    skipped = +Counter({why: int(np.count_nonzero(bad)) for why, bad in faults.items()})
+    if not skipped and (ticks.times[1:] >= ticks.times[:-1]).all():
+        return ticks, skipped
     kept = np.flatnonzero(~np.logical_or.reduce(list(faults.values())))
     kept = kept[np.argsort(ticks.times[kept], kind="stable")]
-    skipped = Counter({why: int(bad.sum()) for why, bad in faults.items()})
-    return Ticks(ticks.times[kept], values[kept]), +skipped
+    return Ticks(ticks.times[kept], values[kept]), skipped

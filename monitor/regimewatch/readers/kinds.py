@@ -8,7 +8,7 @@ from regimewatch.stream.ticks import Ticks
 from regimewatch.times import short_time
 
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100])
-_SPLIT_TOLERANCE = 0.15
+_SMALLEST_SPLIT, _SPLIT_TOLERANCE = 0.38, 0.15
 """In log price. A share may well move by a tenth on the day that it splits."""
 _ENOUGH = 20
 _SAMPLE = 100_000
@@ -19,7 +19,7 @@ def apparent_kind(values: Floats) -> Kind | None:
 
     Returns change sign. Prices move by a small part of themselves, and levels by a large one.
     """
-    values = values[np.isfinite(values)][:_SAMPLE]
+    values = _first_finite(values)
     if not len(values):
         return "price"
     if (values < 0).mean() > 0.05:
@@ -34,8 +34,13 @@ def apparent_kind(values: Floats) -> Kind | None:
 
 def typical_step(values: Floats) -> float:
     """The median size of the change in the logarithm, among the positive values."""
-    steps = np.abs(np.diff(np.log(values[(values > 0) & np.isfinite(values)][:_SAMPLE])))
+    steps = np.abs(np.diff(np.log(_first_finite(values[values > 0]))))
     return float(np.median(steps)) if len(steps) else 0.0
+
+
+def _first_finite(values: Floats) -> Floats:
+    values = values[np.isfinite(values).argmax() if len(values) else 0 :][:_SAMPLE]
+    return values[np.isfinite(values)]
 
 
 def _persistence(values: Floats) -> float:
@@ -57,8 +62,11 @@ def doubts(kind: Kind, ticks: Ticks) -> list[str]:
 
 def _splits(ticks: Ticks) -> list[str]:
     """A lone jump by a round factor, after which the price stays where it landed."""
-    steps = np.diff(np.log(ticks.values))
-    jumps = np.flatnonzero(np.abs(steps) > max(0.38, 10 * typical_step(ticks.values)))
+    ratios = ticks.values[1:] / ticks.values[:-1]
+    if np.log(max(ratios.max(), 1 / ratios.min())) < _SMALLEST_SPLIT:
+        return []
+    steps = np.log(ratios)
+    jumps = np.flatnonzero(np.abs(steps) > max(_SMALLEST_SPLIT, 10 * typical_step(ticks.values)))
     padded = np.pad(steps, 1)
     jumps = jumps[np.abs(padded[jumps] + padded[jumps + 2]) < np.abs(steps[jumps]) / 2]
     misses = np.abs(np.abs(steps[jumps, None]) - np.log(_SPLITS))

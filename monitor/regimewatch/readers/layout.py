@@ -1,11 +1,10 @@
 """Telling the titles, the header and the body apart, from the first rows of a table."""
 
-import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import accumulate, zip_longest
+from itertools import zip_longest
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -30,7 +29,8 @@ class Layout(NamedTuple):
 
 
 def tidy(cell: str) -> str:
-    return re.sub(r'^="(.*)"$', r"\1", unicodedata.normalize("NFKC", cell).strip().strip("\ufeff"))
+    cell = unicodedata.normalize("NFKC", cell).strip().strip("\ufeff")
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 
 @lru_cache(maxsize=2**12)
@@ -165,9 +165,15 @@ def _symbols(fields: Sequence[str], others: Sequence[Row]) -> list[str]:
     named = [n for n, field in enumerate(fields) if field]
     if len({fields[n] for n in named}) < len(named):
         for row in others:
-            # A merged cell leaves its text in its first column only.
-            padded = [*row, *[""] * len(fields)]
-            symbols = list(accumulate(padded, lambda left, cell: cell or left))
+            symbols = _unmerged([*row, *[""] * len(fields)])
             if len({(fields[n], symbols[n]) for n in named}) == len(named):
                 return symbols
     return []
+
+
+def _unmerged(row: Row) -> list[str]:
+    """A merged cell leaves its text in its first column only."""
+    cells = [""]
+    for cell in row:
+        cells.append(cell or cells[-1])
+    return cells[1:]

@@ -134,7 +134,8 @@ def _parse_iso(cells: pa.ChunkedArray) -> Moments | None:
 
 
 def nanoseconds(timestamps: pa.ChunkedArray) -> Integers:
-    return timestamps.cast(pa.int64()).fill_null(NO_TIME).to_numpy()
+    numbers = timestamps.cast(pa.int64())
+    return (numbers.fill_null(NO_TIME) if numbers.null_count else numbers).to_numpy()
 
 
 def _parse_any(cells: pa.ChunkedArray, order: DateOrder | None, place: Place) -> Moments:

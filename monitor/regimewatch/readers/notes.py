@@ -1,11 +1,13 @@
 """Rows within and below a table that are not data."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from regimewatch.arrays import Integers
 from regimewatch.readers.layout import content_of
 
 Mask = NDArray[np.bool_]
@@ -15,11 +17,17 @@ _PLAIN_TIME = r"\d[\d\sTZ:./+-]{5,}"
 _FOOT_ROWS = 5
 
 
-def not_data(frame: pd.DataFrame, faulty: Mask) -> tuple[Mask, Mask]:
+def not_data(
+    frame: pd.DataFrame, lines: Integers, faults: Iterable[pd.Series]
+) -> tuple[Mask, Mask]:
     """Which rows are blank, and which are notes, totals or the header again.
 
-    `faulty` are the rows that have text in a column of numbers.
+    `faults` are, by line, the text that stood in columns of numbers.
     """
+    faulty, totals = np.zeros(len(frame), bool), np.zeros(len(frame), bool)
+    for cells in faults:
+        faulty[lines.searchsorted(cells.index)] = True
+        totals[lines.searchsorted(cells.index[cells.str.fullmatch(_TOTAL.pattern)])] = True
     texts = [frame[name] for name in frame if frame[name].dtype == "str"]
     bare = np.ones(len(frame), bool)
     for name in frame:
@@ -32,8 +40,8 @@ def not_data(frame: pd.DataFrame, faulty: Mask) -> tuple[Mask, Mask]:
         dated[_times_among(cells)] = True
     notes = worded & ~dated
     for row in np.flatnonzero(~bare)[-_FOOT_ROWS:]:
-        notes[row] = any(_is_total(column, row) for column in texts)
-    return bare & ~worded, notes
+        totals[row] |= any(_is_total(column, row) for column in texts)
+    return bare & ~worded, notes | totals
 
 
 def _times_among(cells: pd.Series) -> list[int]:

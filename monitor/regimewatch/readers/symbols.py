@@ -16,6 +16,7 @@ from regimewatch.text import printable
 
 _FORMULA = r"'*[=+\-@]"
 _VAGUE = {"name", "code", "stock", "asset", "security"}
+_SAMPLE = 5000
 _PACKED = {".gz", ".bz2", ".xz", ".zip"}
 
 
@@ -40,20 +41,34 @@ def file_symbol(path: Path) -> str:
 
 
 def symbol_column(table: Table, given: str | None, spare: list[str], times: Integers) -> str | None:
-    """One that is named as such, or else one that tells apart the rows of each time."""
+    """One that is named as such, or else one that tells apart rows that do not belong together."""
     frame = table.frame
     if given:
         return column_named(frame, given)
     texts = [name for name in spare if frame[name].dtype == "str" and frame[name].count()]
     named = [name for name in texts if meaning(table.headings[name].field).plain == "symbol"]
     for name in sorted(named, key=lambda name: fold(name) in _VAGUE):
-        if fold(name) not in _VAGUE or _separates(frame[name], times):
+        if fold(name) not in _VAGUE or 1 < frame[name].nunique() <= len(frame) / 2:
             return name
-    return next((name for name in texts if _separates(frame[name], times)), None)
+    prices = [name for name in spare if meaning(name).plain in ("close", "price")]
+    for name in texts:
+        if _separates(frame[name], times) or (prices and _steadies(frame[[name, prices[0]]])):
+            return name
+    return None
+
+
+def _steadies(labelled: pd.DataFrame) -> bool:
+    """Whether prices jump about from row to row, and no longer once they are split by label."""
+    labels, prices = (column for _, column in labelled.iloc[:_SAMPLE].items())
+    if prices.dtype.kind != "f" or 2 * labels.nunique() > len(labels):
+        return False
+    logs = np.log(prices.where(prices > 0))
+    together, apart = logs.diff().abs().mean(), logs.groupby(labels).diff().abs().mean()
+    return bool(together > max(0.01, 10 * apart))
 
 
 def _separates(column: pd.Series, times: Integers) -> bool:
-    if len(np.unique(times)) > 0.75 * len(times):
+    if len(pd.unique(times)) > 0.75 * len(times):
         return False
     codes, distinct = pd.factorize(column)
     repeated = pd.DataFrame({"code": codes, "time": times}).duplicated()

@@ -10,7 +10,7 @@ from regimewatch.errors import InputError
 from regimewatch.readers.cells import Table, understand
 from regimewatch.readers.columnar import read_parquet
 from regimewatch.readers.delimited import read_delimited
-from regimewatch.readers.documents import read_json
+from regimewatch.readers.documents import is_json, read_json
 from regimewatch.readers.encodings import as_utf8
 from regimewatch.readers.grid import Grid, column_named, count_of
 from regimewatch.readers.options import ReadOptions
@@ -65,11 +65,11 @@ def row_times(table: pd.DataFrame, column: str | None = None) -> pd.DatetimeInde
     return pd.DatetimeIndex(timeline.times.view("datetime64[ns]"), name=timeline.columns[0])
 
 
-def load_table(path: Path, options: ReadOptions) -> Table:
-    return understand(_read_grid(path, options), source_name(path), options.decimal)
+def load_table(path: Path, options: ReadOptions, closes_only: bool = False) -> Table:
+    return understand(_read_grid(path, options, closes_only), source_name(path), options.decimal)
 
 
-def _read_grid(path: Path, options: ReadOptions) -> Grid:
+def _read_grid(path: Path, options: ReadOptions, closes_only: bool) -> Grid:
     source, content = source_name(path), unpack(path)
     if content.startswith((ZIP, _OLD_EXCEL)):
         return read_workbook(content, source, options.sheet)
@@ -79,7 +79,9 @@ def _read_grid(path: Path, options: ReadOptions) -> Grid:
     content = as_utf8(content, source, options.encoding, remarks)
     if re.match(rb"(?i)\s*<(!doctype|html|\?xml|table)", content):
         raise InputError(f"{source} is a web page or XML, not a table. Save the data as CSV.")
-    is_json = re.match(rb'\s*(\{\s*["}]|\[\s*[-\d"\[\]{])', content)
-    grid = (read_json if is_json else read_delimited)(content, source)
+    if is_json(content):
+        grid = read_json(content, source)
+    else:
+        grid = read_delimited(content, source, options.decimal, closes_only)
     grid.remarks[:0] = remarks
     return grid

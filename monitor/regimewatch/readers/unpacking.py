@@ -8,6 +8,7 @@ import sys
 import zipfile
 import zlib
 from collections.abc import Callable
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -47,13 +48,19 @@ def unpack(path: Path) -> bytes:
 
 def _read(path: Path) -> bytes:
     if str(path) == STANDARD_INPUT:
-        return _drain(sys.stdin.buffer, source_name(path))
+        return _standard_input(sys.stdin)
     try:
         check_bytes(str(path), path.stat().st_size)
         with path.open("rb") as file:
             return file.read() if path.is_file() else _drain(file, str(path))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}.") from None
+
+
+@lru_cache(maxsize=1)
+def _standard_input(stream: Any) -> bytes:
+    """Kept, because a command may read two columns of it in turn."""
+    return _drain(stream.buffer, source_name(Path(STANDARD_INPUT)))
 
 
 def _decompress(content: bytes, source: str) -> bytes:

@@ -29,9 +29,9 @@ def feed(
 ) -> None:
     """Send histories to a daemon. Ticks that it has already are not counted twice."""
     from regimewatch import feeding
-    from regimewatch.readers.files import read_histories
+    from regimewatch.readers.batches import read_for_streams
 
-    histories = [history for file in files for history in read_histories(file, reading)]
+    histories = read_for_streams(files, reading)
     with progress_bars() as progress:
         acknowledged = feeding.feed(histories, to, socket, timeout, progress) == "router"
     if json:
