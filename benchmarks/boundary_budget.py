@@ -1,4 +1,4 @@
-"""False alerts on streams of levels in which nothing changes: `python -m benchmarks.boundary_budget`.
+"""False alerts on levels in which nothing changes: `python -m benchmarks.boundary_budget`.
 
 Each history is calibrated as a stream's would be, and then continued several times over.
 """

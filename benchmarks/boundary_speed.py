@@ -1,4 +1,4 @@
-"""The gamma kernels against statsmodels', and cross-validation: `python -m benchmarks.boundary_speed`."""
+"""Gamma kernels against statsmodels': `python -m benchmarks.boundary_speed`."""
 
 import argparse
 import time

@@ -41,8 +41,8 @@ def density(
     estimate integrate to one, which under a boundary kernel it otherwise need not. `level` is
     that of the bands, which None leaves out. `c` is the constant of a refined gamma kernel.
 
-    The result is indexed by point. Its `attrs` hold kernel, bandwidth, c, level, size, zero_mass (the
-    point mass at zero, which a boundary kernel's curve leaves out) and notes.
+    The result is indexed by point. Its `attrs` hold kernel, bandwidth, c, level, size, notes and
+    zero_mass: the point mass at zero, which a boundary kernel's curve leaves out.
 
     >>> density([-1, 0, 2], at=[0], kernel="triangular", bandwidth=2)["estimate"].tolist()
     [0.25]
@@ -140,6 +140,5 @@ def _span(sample: Sample, smoother: Smoother) -> Floats:
         low, high = max(low, first - 8 * (third - first)), min(high, third + 8 * (third - first))
     low, high = smoother.place(np.array([low, high])) + np.array([-2, 2])
     if smoother.bounded and low < high / 3:
-        # Zero itself is left out, since the density may be infinite there.
-        return np.linspace(0, smoother.value(high), _POINTS + 1)[1:]
-    return np.linspace(smoother.value(low), smoother.value(high), _POINTS)
+        low = high / _POINTS  # Not zero itself, where the density may be infinite.
+    return smoother.value(np.linspace(low, high, _POINTS))

@@ -68,8 +68,8 @@ class Tabled(Smoother):
         first, phase = np.divmod(self.place(values) * unit - (width - 1) / 2, 1)
         cell, near = first + width // 2, len(rows) // 2
         zone = np.where(cell < near, cell, 2 * near - near**2 / np.maximum(cell, 1)) // 1
-        centre = self.place(at) * unit
-        low, high = np.maximum(centre - 0.5, 0 if self.bounded else -np.inf), centre + 0.5
+        low = np.maximum(self.place(at) * unit - 0.5, 0 if self.bounded else -np.inf)
+        high = low + 1
 
         def cdf(y: Floats) -> Floats:
             entry = np.broadcast_arrays(zone, phase * (rows.shape[1] - 1), y - first)

@@ -88,7 +88,7 @@ def fit_all(values: Floats, candidates: Sequence[Order]) -> list[Fit]:
 
 
 def gamma_shape(errors: Floats) -> float:
-    """The most likely shape k of the positive errors, which solves ln k - ψ(k) = ln ε̄ - mean ln ε."""
+    """The likeliest shape k of the positive errors: ln k - ψ(k) = ln mean(ε) - mean(ln ε)."""
     positive = errors[errors > 0]
     gap = max(math.log(positive.mean()) - np.log(positive).mean(), 1e-9)
     return float(brentq(lambda k: math.log(k) - digamma(k) - gap, 0.4 / gap, 1.1 / gap))

@@ -1,8 +1,8 @@
-"""The MEM on a stream: as the null of `critical`, and as a forecaster whose residuals it watches."""
+"""The MEM on a stream: the null of `critical`, and a forecaster whose residuals it may watch."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 import numpy as np
@@ -13,6 +13,10 @@ from regimewatch_plugins.boundary.mem import recursion
 from regimewatch_plugins.boundary.mem.model import Means, Model
 from regimewatch_plugins.nulls.resampling import BlockBootstrap, Urn
 
+if TYPE_CHECKING:
+    from regimewatch_plugins.boundary.mem.fitting import Fit
+
+_ORDERS = [(1, 0), (1, 1), (2, 1), (1, 0, True), (1, 1, True)]
 _MOST_PERSISTENT = 0.998
 _WARM_UP = 250
 _CANDIDATES = 4000
@@ -36,20 +40,20 @@ class MemSampler:
 class MemNull:
     """Levels persist as they did in the history, with resampled errors.
 
-    Each path draws its own coefficients from their sampling distribution.
+    Each path draws its own order, by Akaike's weights, and then coefficients from their sampling
+    distribution. On a short history SIC often misses a long memory, and doubles the false alerts.
     """
 
     name = "mem"
 
     def fit(self, study: Study) -> Sampler:
-        from regimewatch_plugins.boundary.mem.fitting import FitError, fit_all, orders
+        from regimewatch_plugins.boundary.mem.fitting import FitError, Order, fit_all
 
         try:
             if study.history.min() < 0:
                 raise FitError("some values are negative")
-            best = fit_all(study.history, orders())[0]
-            rng = np.random.default_rng(study.settings.seed)
-            candidates = _plausible(best.model, best.covariance, rng)
+            best, *_ = fits = fit_all(study.history, [Order(*order) for order in _ORDERS])
+            candidates = _plausible(fits, np.random.default_rng(study.settings.seed))
             if len(candidates) < 20:
                 raise FitError("the values trend")
         except FitError as error:
@@ -59,14 +63,22 @@ class MemNull:
         return MemSampler(best.model, candidates, Urn.of(best.errors, 0.0), description)
 
 
-def _plausible(model: Model, covariance: Floats, rng: np.random.Generator) -> Floats:
-    """Gaussian draws around the estimate, less those that are not stationary."""
-    terms = np.flatnonzero(np.diag(covariance))
-    spreads, axes = np.linalg.eigh(covariance[np.ix_(terms, terms)])
-    root = axes * np.sqrt(spreads.clip(0)) @ axes.T
-    rows = np.tile(model.coefficients, (_CANDIDATES, 1))
-    rows[:, terms] += rng.standard_normal((_CANDIDATES, len(terms))) @ root
+def _plausible(fits: "list[Fit]", rng: np.random.Generator) -> Floats:
+    """Draws of coefficients, less those that are not stationary."""
+    aics = np.array([f.sic - len(f.order.terms) * (np.log(len(f.errors)) - 2) for f in fits])
+    weights = np.exp((aics.min() - aics) / 2)
+    counts = np.rint(_CANDIDATES * weights / weights.sum()).astype(int)
+    rows = np.concatenate([_around(fit, n, rng) for fit, n in zip(fits, counts, strict=True)])
     return rows[(rows[:, 1:].sum(axis=1) < _MOST_PERSISTENT) & _settles(rows)]
+
+
+def _around(fit: "Fit", count: int, rng: np.random.Generator) -> Floats:
+    terms = fit.order.terms
+    variances, axes = np.linalg.eigh(fit.covariance[np.ix_(terms, terms)])
+    root = axes * np.sqrt(variances.clip(0)) @ axes.T  # Symmetric, so the axes' signs cancel.
+    rows = np.tile(fit.model.coefficients, (count, 1))
+    rows[:, terms] += rng.standard_normal((count, len(terms))) @ root
+    return rows
 
 
 def _settles(rows: Floats) -> np.ndarray:

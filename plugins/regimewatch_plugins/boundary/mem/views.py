@@ -89,7 +89,7 @@ def page(found: Findings, early: Forecasts) -> "Page":
 
     times, values, means = (later[key][-_MOST_DRAWN:] for key in ("time", "value", "mean"))
     low, high = early.kernel_law.quantiles(np.array([0.05, 0.95]))
-    path = go.Figure(layout={"yaxis": {"title": found["symbol"], "type": "log"}})
+    path = go.Figure(layout={"yaxis": {"title": found["symbol"], "type": "log", "dtick": 1}})
     outline = np.append(high * means, (max(low, 1e-3) * means)[::-1])
     shading = {"fill": "toself", "fillcolor": translucent(BLUE, 0.18), "mode": "none"}
     path.add_scatter(x=times + times[::-1], y=outline, name="5% to 95%", **shading)

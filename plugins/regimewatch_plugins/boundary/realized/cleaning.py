@@ -28,16 +28,18 @@ class Cleaning:
     def valid(self, trades: pd.DataFrame) -> pd.DataFrame:
         """The regular trades within the session, which are what volumes count."""
         session = self._session
-        trades = self._keep(trades, trades["price"].between(1e-30, 1e30), "no positive price")
+        trades = self._keep(
+            trades, trades["price"].between(1e-30, 1e30), "without a positive price"
+        )
         inside = session.elapsed(trades["clock"]) <= session.length
         trades = self._keep(trades, inside, f"outside the hours {session}")
         if "size" in trades:
-            trades = self._keep(trades, trades["size"].between(0, 1e30), "no valid size")
+            trades = self._keep(trades, trades["size"].between(0, 1e30), "without a valid size")
         if "correction" in trades:
             trades = self._keep(trades, ~(trades["correction"] > 0), "corrected or cancelled")
         if "condition" in trades:
             regular = trades["condition"].str.fullmatch(_REGULAR)
-            trades = self._keep(trades, regular, "irregular sale condition")
+            trades = self._keep(trades, regular, "under an irregular sale condition")
         return self._from(trades, self._exchange) if self._exchange else trades
 
     def prices(self, valid: pd.DataFrame) -> pd.DataFrame:
@@ -63,7 +65,7 @@ class Cleaning:
 
     def _keep(self, trades: pd.DataFrame, kept: pd.Series, rule: str) -> pd.DataFrame:
         if not kept.any():
-            raise InputError(f"no trade is left once those are removed that are: {rule}.")
+            raise InputError(f"all the trades that remain are {rule}, so none is left.")
         self._count(int((~kept).sum()), rule)
         return trades[kept]
 

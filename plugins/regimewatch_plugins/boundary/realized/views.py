@@ -70,8 +70,8 @@ def page(everything: Sequence[Measures], interval: str) -> "Page":
             volumes = found.volumes.tail(_MOST_DRAWN)
             hours = volumes["time"] - volumes["time"].dt.normalize()
             means = volumes.groupby(hours / pd.Timedelta(hours=1))[["volume", "pattern"]].mean()
-            axes = {"xaxis": {"title": "Hour, UTC"}, "yaxis": {"title": "Volume", "type": "log"}}
-            charts.append(day := go.Figure(layout=axes))
+            axes = {"xaxis": {"title": "Hour, UTC"}, "yaxis": {"title": "Volume"}}
+            charts.append(day := go.Figure(layout=axes).update_yaxes(type="log", dtick=1))
             dots = {"mode": "markers", "marker": {"size": 3, "color": GREY}}
             day.add_scatter(x=means.index, y=means["volume"], name="Mean volume", **dots)
             day.add_scatter(x=means.index, y=means["pattern"], name="Time-of-day spline")
