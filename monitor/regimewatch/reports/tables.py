@@ -70,7 +70,7 @@ def add_settings(page: ReportPage, story: Chronology) -> None:
 def _density_rows(story: Chronology) -> list[tuple[str, str]]:
     record, calibration = story.record, story.calibration
     settings, reference = calibration.settings, record.references[-1]
-    selected = f"selected by {settings.choice('selector', record.kind)}"
+    selected = f"from the selector “{settings.choice('selector', record.kind)}”"
     options = "".join(f", {key} {number(x)}" for key, x in calibration.kernel_options.items())
     remembered = memory(calibration.discount)
     forgets = "no tick fades" if calibration.discount == 1 else f"memory {remembered:,.0f} ticks"
@@ -109,7 +109,7 @@ def _alert_rows(story: Chronology) -> list[tuple[str, str]]:
         *((f"Threshold of {name}", t.method) for name, t in calibration.thresholds.items()),
         (
             "Simulation",
-            f"{settings.paths:,} paths, seed {settings.seed}, "
+            f"{settings.paths:,} paths asked for, seed {settings.seed}, "
             f"from at most {settings.history:,} ticks of history",
         ),
         (
