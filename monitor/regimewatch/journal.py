@@ -84,19 +84,15 @@ class Journal:
         rows = self._store.rows(tables.streams, symbol)
         return _caught_up(rows[0], tail)[0] if rows else None
 
-    def ticks(
-        self, symbol: str, start: int, stop: int, unfiled: Sequence[Entry] | None = None
-    ) -> Ticks:
+    def ticks(self, symbol: str, start: int, stop: int, last: list[Row] | None = None) -> Ticks:
         """Those that have not expired, as one unbroken run.
 
-        The daemon knows the `unfiled` entries, which saves looking for them.
+        The daemon has the `last` blocks at hand, the unfiled one included, which saves queries.
         """
-        if unfiled is None:
+        if last is None:
             rows = self._blocks(tables.blocks, symbol, start, stop)
-        else:
-            rows = Entry.merge(unfiled).tick_blocks() if unfiled else []
-            if not rows or start < rows[0]["first"]:
-                rows = _run([*self._store.blocks(tables.blocks, symbol, start, stop), *rows], stop)
+        elif not (rows := _run(last, stop)) or start < rows[0]["first"] or _end(rows) < stop:
+            rows = _run([*self._store.blocks(tables.blocks, symbol, start, stop), *last], stop)
         first = rows[0]["first"] if rows else 0
         ticks = Ticks(_joined(rows, "times", "<i8"), _joined(rows, "data", "<f8"))
         return ticks[max(start - first, 0) : max(stop - first, 0)]

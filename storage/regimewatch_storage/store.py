@@ -102,6 +102,18 @@ class Store:
         query = select(saved.c.state, *_BRIEF).join_from(saved, made, matching)
         return self._all(query.where(saved.c.symbol.in_(_symbols(partition))))
 
+    def blocks_to_replay(self, partition: int) -> list[Row]:
+        """The partition's blocks that begin after their stream's checkpoint, and were watched."""
+        streams, saved, table = tables.streams, tables.checkpoints, tables.blocks
+        between = (table.c.first >= saved.c.tick) & (table.c.first < streams.c.watched)
+        query = (
+            select(table)
+            .join_from(streams, saved, saved.c.symbol == streams.c.symbol)
+            .join(table, (table.c.symbol == streams.c.symbol) & between)
+        )
+        rows = self._all(query.where(streams.c.partition == partition))
+        return sorted(rows, key=lambda row: row["first"])  # ORDER BY might scan every block.
+
     def tally(self, table: Table, partition: int, *by: str) -> list[Row]:
         """The `count` of a table's rows for each symbol of a partition, and each value of `by`."""
         groups = [table.c[name] for name in ("symbol", *by)]

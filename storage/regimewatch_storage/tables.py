@@ -80,6 +80,7 @@ checkpoints = Table(
     metadata,
     _key("symbol", Text),
     _needed("version", Integer),  # Of its calibration.
+    _needed("tick", BigInteger),  # Ticks that had been watched.
     _needed("state", LargeBinary),
 )
 

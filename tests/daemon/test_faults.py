@@ -36,8 +36,8 @@ def test_fifty_kills_under_load_leave_the_results_of_an_unbroken_run(new_daemon,
                 daemon.kill()
             daemon.start()
             feed.flush()
-            if kill == 4:  # The earlier kills fall on the warm-up and the first calibration.
-                daemon.wait(lambda: len(load.watched(daemon, 4 * share)) == 4, "calibrated")
+            if kill % 10 == 4:  # Or no calibration would ever outlive a daemon.
+                daemon.wait(lambda n=kill: len(load.watched(daemon, n * share)) == 4, "calibrated")
             sender = threading.Thread(target=trickle, args=(kill * share,))
             sender.start()
             sender.join(rng.uniform(0.01, 0.12))

@@ -97,7 +97,7 @@ def test_a_full_buffer_pushes_back_and_loses_nothing(new_daemon):
     assert daemon.metric("ticks_total", symbol="SPX") == 100
 
 
-def test_the_publisher_resends_until_it_hears_an_acknowledgement(context):
+def test_the_publisher_resends_until_it_hears_an_acknowledgement():
     endpoint = f"tcp://127.0.0.1:{free_port()}"
     with regimewatch.Publisher(endpoint) as feed:
         feed.send_many("SPX", pd.date_range("2024-05-02", periods=2, unit="s"), [0.1, 0.2])
@@ -110,6 +110,8 @@ def test_the_publisher_resends_until_it_hears_an_acknowledgement(context):
                 heard.append(frames)
                 assert feed.pending == 2
                 router.send_multipart([peer, answer])
+                if len(heard) == 2:
+                    feed.flush()
     assert heard[0] == heard[1]
     assert (1_714_608_000 * 10**9).to_bytes(8, "big") in heard[0][1]
 

@@ -3,7 +3,6 @@
 import logging
 import multiprocessing
 import os
-import signal
 import threading
 import time
 from contextlib import suppress
@@ -14,6 +13,7 @@ from queue import Empty, Queue, SimpleQueue
 
 from regimewatch.archive import Archive, adoption_order, new_calibration_row
 from regimewatch.daemon.orders import Order
+from regimewatch.daemon.worker import serve
 from regimewatch.errors import RegimewatchError
 from regimewatch.hooks.registry import Registry
 from regimewatch.stream.study import Workshop
@@ -81,7 +81,7 @@ class Calibrator:
     def _spawn(self) -> tuple[BaseProcess, Connection]:
         context = multiprocessing.get_context("spawn")  # Forking would copy running threads' locks.
         ours, theirs = context.Pipe()
-        process = context.Process(target=_serve, args=(theirs, self._url), daemon=True)
+        process = context.Process(target=serve, args=(theirs, self._url), daemon=True)
         process.start()
         theirs.close()
         with suppress(OSError):  # From here, since its imports alone would hold up ticks.
@@ -89,9 +89,7 @@ class Calibrator:
         return process, ours
 
 
-def _serve(pipe: Connection, url: str) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_die_with_parent, daemon=True).start()
+def take_orders(pipe: Connection, url: str) -> None:
     plugins = Registry()
     with suppress(EOFError, BrokenPipeError):
         while True:
@@ -129,9 +127,3 @@ def stored_workshop(archive: Archive, plugins: Registry, history: int) -> Worksh
 @cache
 def _archive(url: str) -> Archive:
     return Archive(Store(url))
-
-
-def _die_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(0)

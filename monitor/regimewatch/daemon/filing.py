@@ -11,7 +11,7 @@ from regimewatch_storage.store import Changes
 _TAIL_BYTES, _TAIL_SECONDS = 2**23, 300.0
 _STREAMS_A_STEP = 20
 # A restart replays the ticks since each checkpoint, so the more streams, the sooner they are due.
-_REPLAYED_IN_ALL, _LEAST_APART, _MOST_APART = 4_000_000, 400, 50_000
+_REPLAYED_IN_ALL, _LEAST_APART, _MOST_APART = 2_000_000, 200, 50_000
 _CHECKPOINTS_A_STEP, _CHECKPOINT_SECONDS = 4, 3600.0
 
 

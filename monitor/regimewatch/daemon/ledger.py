@@ -1,6 +1,7 @@
 """One stream's part of the journal, as the daemon writes it."""
 
 import time
+from collections.abc import Sequence
 
 from regimewatch.journal import Entry, Journal
 from regimewatch.stream.ticks import Ticks
@@ -57,6 +58,7 @@ class Ledger:
             changes.statistics += merged.statistic_blocks()
             self.unfiled, self._bytes = [], 0
 
-    def read(self, start: int, stop: int) -> Ticks:
-        """For use between commits."""
-        return self._journal.ticks(self.symbol, start, stop, self.unfiled)
+    def read(self, start: int, stop: int, at_hand: Sequence[Row] = ()) -> Ticks:
+        """For use between commits. `at_hand` are filed blocks that need not be fetched."""
+        unfiled = Entry.merge(self.unfiled).tick_blocks() if self.unfiled else []
+        return self._journal.ticks(self.symbol, start, stop, [*at_hand, *unfiled])

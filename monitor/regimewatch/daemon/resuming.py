@@ -1,6 +1,8 @@
 """Bringing stored streams back to where they stood, a partition at a time."""
 
+from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 
 from msgspec.structs import replace
 
@@ -29,8 +31,11 @@ def resume_partition(
             streams[row["symbol"]].alerts[row["severity"]] = row["count"]
         for row in store.tally(tables.references, partition):
             streams[row["symbol"]].references = row["count"]
+        blocks = defaultdict(list)
+        for row in store.blocks_to_replay(partition):
+            blocks[row["symbol"]].append(row)
         for row in store.checkpoints(partition):
-            _restore(streams[row["symbol"]], row, context)
+            _restore(streams[row["symbol"]], row, blocks[row["symbol"]], context)
     lacking = [stream for stream in streams.values() if stream.ledger.watched and not stream.watch]
     return list(streams.values()), lacking
 
@@ -60,12 +65,12 @@ def rebuild(stream: LiveStream, context: Context, changes: Changes) -> None:
         stream.save(changes)
 
 
-def _restore(stream: LiveStream, row: Row, context: Context) -> None:
+def _restore(stream: LiveStream, row: Row, blocks: list[Row], context: Context) -> None:
     ledger = stream.ledger
     try:
         watch = checkpoint.restore(row["state"], calibration_of(row), context.plugins)
         ledger.checkpoint = watch.standing.tick
-        stream.watch = replay(watch, ledger.read, ledger.watched)
+        stream.watch = replay(watch, partial(ledger.read, at_hand=blocks), ledger.watched)
     except StoreUnavailableError:
         raise
     except Exception:  # `rebuild` meets it again, and reports it.

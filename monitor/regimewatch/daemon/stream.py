@@ -122,8 +122,9 @@ class LiveStream:
     def save(self, changes: Changes) -> None:
         """Take a checkpoint, so that a restart has less to replay."""
         if self.watch:
-            state, version = checkpoint.dump(self.watch), self.watch.calibration.version
-            changes.checkpoints.append({"symbol": self.symbol, "version": version, "state": state})
+            place = {"version": self.watch.calibration.version, "tick": self.ledger.watched}
+            state = checkpoint.dump(self.watch)
+            changes.checkpoints.append({"symbol": self.symbol, **place, "state": state})
             self.ledger.checkpoint = self.ledger.watched
             self.ledger.checkpoint_time = time.monotonic()
         self.ledger.file(changes)

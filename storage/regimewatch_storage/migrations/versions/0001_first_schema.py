@@ -49,6 +49,7 @@ def upgrade() -> None:
         "checkpoints",
         sa.Column("symbol", sa.Text(), autoincrement=False, nullable=False),
         sa.Column("version", sa.Integer(), nullable=False),
+        sa.Column("tick", sa.BigInteger(), nullable=False),
         sa.Column("state", sa.LargeBinary(), nullable=False),
         sa.PrimaryKeyConstraint("symbol"),
     )
