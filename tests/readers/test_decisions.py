@@ -57,10 +57,10 @@ def rows_of(*values):
             [1.1, 1],
         ),
         (
-            "Date;Close\n2020-03-16;1,234\n2020-03-17;1,235\n",
+            "Date;Close\n2020-03-16;1,234\n2020-03-17;2\n",
             'line 2: the mark in "1,234"',
-            {"decimal": "comma"},
-            [1.234, 1.235],
+            {"decimal": "comma", "kind": "price"},
+            [1.234, 2],
         ),
         (
             "Date;Close\n2020-03-16;998\n2020-03-17;1.002\n",
@@ -96,6 +96,7 @@ def test_a_true_doubt_names_its_cause_and_the_flag_that_settles_it(
         (workbook(a=rows_of(1))[:-40], {}, "cannot be unpacked"),
         (b"PAR1 and no more", {}, "cannot be read as Parquet"),
         ("Date,Close\n13/01/2020,1\n01/14/2020,1\n", {}, "has the day first, but"),
+        ("Date,Close\n2020-10-01,1\n2020-11-01,1\n2020-12-01,1\n13/01/2020,1\n", {}, "swapped"),
         ("Date,Close\n13/01/2020,1\n", {"date_order": "mdy"}, "no date under --date-order mdy"),
         ("Date,Close\n2020-03-16,1,234.5\n2020-03-17,1,235.5\n", {}, "line 2 has 3 fields"),
         ('Date,Close\n2020-03-16,1\n2020-03-17,"2\n2020-03-18,3\n', {}, "line 3: a quote"),
@@ -173,10 +174,11 @@ def test_a_lasting_jump_by_a_round_factor_is_called_a_split(read, factor, ticks,
         "Date,Close_AAA,Close_BBB\n2021-03-11,10.5,\n2021-03-12,10.75,20.5\n2021-03-15,11,20.25\n",
         "AAA,,,BBB,\nDate,PX_LAST,,Date,PX_LAST\n"
         "2021-03-11,10.5,,2021-03-12,20.5\n2021-03-12,10.75,,2021-03-15,20.25\n2021-03-15,11,,,\n",
+        "Price,Close,,Volume,\nTicker,AAA,BBB,AAA,BBB\n" + YFINANCE.split("\n", 2)[2],
         "Date,variable,value\n2021-03-11,AAA,10.5\n2021-03-12,AAA,10.75\n2021-03-15,AAA,11\n"
         "2021-03-12,BBB,20.5\n2021-03-15,BBB,20.25\n",
     ],
-    ids=["yfinance", "by ticker", "flattened", "side by side", "melted"],
+    ids=["yfinance", "by ticker", "flattened", "side by side", "merged cells", "melted"],
 )
 def test_each_symbol_of_many_gets_its_own_history(read, content):
     histories = read(content)
@@ -194,6 +196,21 @@ def test_interleaved_trades_are_told_apart_under_any_header(read):
         "A": [50] * 4,
         "B": [80] * 4,
     }
+
+
+def test_a_doubt_about_the_unit_alone_is_stated_and_stops_nothing(read, caplog):
+    assert values_of(read("Date;Close\n2020-03-16;4,255\n")) == {"file": [4.255]}
+    assert 'took "4,255" to be 4.255 (--decimal' in caplog.text
+
+
+def test_a_ticker_may_be_spelt_like_a_kind_of_column(read):
+    content = "Date,SPY,DIA,LOW\n2020-03-16,1.5,2.5,3.5\n"
+    assert values_of(read(content)) == {"SPY": [1.5], "DIA": [2.5], "LOW": [3.5]}
+
+
+def test_a_history_may_begin_with_a_long_run_of_missing_values(read):
+    late = daily([np.nan] * 300 + [5.5]).rename_axis("Date")
+    assert values_of(read(late.to_csv())) == {"file": [5.5]}
 
 
 def test_a_column_is_taken_for_every_ticker(read):

@@ -140,17 +140,33 @@ def _marks(
     if not any(votes.values()):
         votes |= {n: numbers.decimal_votes(sample(numbers.telling(columns[n]))) for n in doubtful}
     overall = sum(votes.values(), Counter[Decimal]())
-    for name, cell in doubtful.items() if not overall else ():
-        if grid.separator == ";" or ("," in cell and grid.separator != ","):
-            line = grid.lines[pc.index(columns[name], cell).as_py()]
+    if not overall:
+        overall[_unsettled(grid, {cell: columns[n] for n, cell in doubtful.items()}, source)] = 1
+    return {name: (own or overall).most_common(1)[0][0] for name, own in votes.items()}
+
+
+def _unsettled(grid: Grid, examples: dict[str, pa.ChunkedArray], source: str) -> Decimal:
+    """For a file whose every mark has three digits after it.
+
+    If all of a column's numbers have a mark, only their unit is in doubt, which changes no alert.
+    """
+    choice: Decimal = "point"
+    remark = ""
+    for cell, cells in examples.items():
+        if "," not in cell and grid.separator != ";":
+            continue
+        marked = pc.or_(pc.match_substring_regex(cells, r"\d[.,]\d"), numbers.missing(cells))
+        if grid.separator != "," and not pc.all(marked).as_py():
+            line = grid.lines[pc.index(cells, cell).as_py()]
             raise InputError(
                 f'{source}, {grid.unit} {line}: the mark in "{cell}" may stand before decimals or '
                 "between thousands, and no number settles it. Pass --decimal point or comma."
             )
-        if "," in cell:
-            grid.remarks.append(f'took the comma in "{cell}" to mark thousands (see --decimal)')
-    overall = overall or Counter[Decimal](["point"])
-    return {name: (own or overall).most_common(1)[0][0] for name, own in votes.items()}
+        choice = "comma" if "," in cell and grid.separator != "," else choice
+        value = numbers.parse_numbers(pa.array([cell]), choice)[0]
+        remark = f'took "{cell}" to be {value} (--decimal point or comma settles it)'
+    grid.remarks += filter(None, [remark])
+    return choice
 
 
 def _faults(cells: pa.ChunkedArray, parsed: pa.ChunkedArray, lines: Integers) -> pd.Series:

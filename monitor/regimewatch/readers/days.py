@@ -118,11 +118,32 @@ def parse_days(texts: Sequence[str], given: DateOrder | None, place: Callable[[i
     under = {order: _numbers([form.get(order) for form in forms]) for order in get_args(DateOrder)}
     if all(np.array_equal(under["dmy"], days, equal_nan=True) for days in under.values()):
         return Days(under["dmy"], None)
+    _check_not_half_converted(forms, texts, place)
     order = given or _year_first(under) or _day_or_month_first(under, texts, place)
     if given and _valid(under[given]) < 0.9 * max(map(_valid, under.values())):
         row = int(np.argmax(np.isnan(under[given]) & [bool(form) for form in forms]))
         raise InputError(f'{place(row)}: "{texts[row]}" is no date under --date-order {given}.')
     return Days(under[order], order)
+
+
+def _check_not_half_converted(
+    forms: Sequence[dict[DateOrder, Day]], texts: Sequence[str], place: Callable[[int], str]
+) -> None:
+    """A spreadsheet set to the other order swaps what it can, and leaves the rest as text."""
+    converted = [n for n, form in enumerate(forms) if form and form["dmy"] == form["mdy"]]
+    left = [n for n, form in enumerate(forms) if form and form["dmy"] != form["mdy"]]
+    if (
+        any(forms[n]["dmy"][1] != forms[n]["dmy"][2] for n in converted)
+        and all(forms[n]["dmy"][2] <= 12 for n in converted)
+        and all(max(forms[n]["dmy"][1:]) > 12 for n in left)
+        and len(converted) >= 3
+        and left
+    ):
+        raise InputError(
+            f'{place(left[0])}: "{texts[left[0]]}" is text among dates such as '
+            f'"{texts[converted[0]]}", in which a spreadsheet has probably swapped day and month. '
+            "Use the file as it was downloaded."
+        )
 
 
 def _numbers(days: Sequence[Day | None]) -> Floats:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from regimewatch.arrays import Integers
+from regimewatch.arrays import Floats, Integers
 from regimewatch.errors import InputError
 from regimewatch.readers.cells import Table
 from regimewatch.readers.choice import Pick, choose
@@ -52,8 +52,9 @@ class _Reading:
     def __init__(self, table: Table, options: ReadOptions, name: str) -> None:
         self._table, self._options, self._name = table, options, name
         self._finder = TimeFinder(table.frame, options, table.place)
-        self._time_columns = list(self._finder.candidates())
+        self._time_columns = list(self._finder.candidates)
         self._timeline = self._finder.find() or self._row_numbers()
+        self._values: dict[Pick, Floats] = {}
         self._skipped: Counter[str] = Counter()
         self._remarks = list(table.remarks)
         self._has_bars = any(meaning(name).role in ("bar", "close") for name in table.frame)
@@ -90,6 +91,7 @@ class _Reading:
         picks = choose(
             table, self._options, spare, sample[np.argsort(times[sample], kind="stable")]
         )
+        self._values = {pick: pick.values(table.frame) for pick in picks}
         for group, rows in groups.items():
             for pick in picks:
                 symbol = f"{group} {symbol_of(pick.symbol)}".strip()
@@ -120,7 +122,7 @@ class _Reading:
     def _history(self, series: _Series) -> History:
         times, remarks = self._times_of(series.pick), list[str]()
         rows = in_order(self._in_range(series.rows, times), times, remarks)
-        ticks = Ticks(times[rows], series.pick.values(self._table.frame)[rows])
+        ticks = Ticks(times[rows], self._values[series.pick][rows])
         kind = self._options.kind or self._kind(series, ticks)
         ticks, faults = sift(kind, ticks)
         self._count_faults(faults, series.pick, rows)

@@ -48,7 +48,9 @@ def unique_names(headings: Sequence[Heading]) -> list[str]:
     names: dict[str, None] = {}
     repeats: Counter[str] = Counter()
     for position, (name, symbol) in enumerate(headings, 1):
-        name = stem = f"{name} ({symbol})" if several and symbol else name or str(position)
+        name = stem = (
+            f"{name} ({symbol})" if several and name and symbol else name or symbol or str(position)
+        )
         while name in names:
             repeats[stem] += 1
             name = f"{stem}.{repeats[stem]}"

@@ -73,6 +73,9 @@ def find_layout(head: Sequence[Row], source: str) -> Layout:
             fields[0] = rows[row][0] if meaning(rows[row][0]).role == "time" else fields[0]
     others = sorted((row for row in above if row != main), key=lambda row: abs(row - main))
     symbols = _symbols(fields, [rows[row] for row in others[:4]])
+    if symbols:
+        spread = _unmerged(fields)
+        fields = [spread[n] if usual[n : n + 1] == ["number"] else f for n, f in enumerate(fields)]
     headings = [
         Heading(*pair) for pair in zip_longest(fields, symbols[: len(fields)], fillvalue="")
     ]
@@ -88,7 +91,8 @@ def _usual_contents(contents: Sequence[Sequence[Content]]) -> list[Content]:
     numeric = [row for row in contents if "number" in row]
     dated = [row for row in numeric if "date" in row]
     body = dated if 3 * len(dated) >= len(numeric) else numeric
-    if not body:
+    # A history may begin with a long run of missing values.
+    if not (body := body or [row for row in contents if "date" in row and "missing" in row]):
         return []
     widths = Counter(map(len, body))
     width = max(widths, key=lambda width: (widths[width], width))
@@ -103,7 +107,8 @@ def _first_of_body(
     fitting = [_fits(row, usual) for row in contents]
     if len(usual) > 1 and list(rows[0]) == ["", *map(str, range(len(usual) - 1))]:
         fitting[0] = False  # The header that pandas gives to columns with no names.
-    start = next((n for n, row in enumerate(contents) if fitting[n] and "number" in row), None)
+    telling = "number" if "number" in usual else "missing"
+    start = next((n for n, row in enumerate(contents) if fitting[n] and telling in row), None)
     # The first values may be missing.
     while start and (fitting[start - 1] or set(contents[start - 1]) <= {"missing"}):
         start -= 1
@@ -162,12 +167,14 @@ def _symbols(fields: Sequence[str], others: Sequence[Row]) -> list[str]:
     for row in others:
         if meaning(row[0]).plain == "symbol" and len(row) == len(fields) > 2:
             return ["", *row[1:]]
-    named = [n for n, field in enumerate(fields) if field]
-    if len({fields[n] for n in named}) < len(named):
-        for row in others:
-            symbols = _unmerged([*row, *[""] * len(fields)])
-            if len({(fields[n], symbols[n]) for n in named}) == len(named):
-                return symbols
+    named = [n for n, field in enumerate(fields) if field and meaning(field).role != "time"]
+    kinds = {fields[n] for n in named}
+    for row in others if len(kinds) < len(named) else ():
+        symbols = _unmerged([*row, *[""] * len(fields)])
+        pairs = {(fields[n], symbols[n]) for n in named}
+        # Each symbol has each field once, which is not so under a mere title.
+        if len(pairs) == len(named) == len(kinds) * len({symbols[n] for n in named}):
+            return symbols
     return []
 
 

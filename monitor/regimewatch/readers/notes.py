@@ -14,7 +14,7 @@ Mask = NDArray[np.bool_]
 
 _TOTAL = re.compile(r"(?i)(grand |sub)?(totals?|totale|summe?|gesamt|suma|average|mean):?")
 _PLAIN_TIME = r"\d[\d\sTZ:./+-]{5,}"
-_FOOT_ROWS = 5
+_FOOT_ROWS = 10
 
 
 def not_data(
@@ -28,10 +28,11 @@ def not_data(
     for cells in faults:
         faulty[lines.searchsorted(cells.index)] = True
         totals[lines.searchsorted(cells.index[cells.str.fullmatch(_TOTAL.pattern)])] = True
-    texts = [frame[name] for name in frame if frame[name].dtype == "str"]
+    is_text = dict(zip(frame.columns, frame.dtypes == "str", strict=True))
+    texts = [frame[name] for name in frame if is_text[name]]
     bare = np.ones(len(frame), bool)
     for name in frame:
-        if frame[name].dtype != "str":
+        if not is_text[name] and bare.any():
             bare &= frame[name].isna().to_numpy()
     worded, dated = bare & faulty, np.zeros(len(frame), bool)
     for column in texts if bare.any() else ():
@@ -39,7 +40,7 @@ def not_data(
         worded[cells.index] = True
         dated[_times_among(cells)] = True
     notes = worded & ~dated
-    for row in np.flatnonzero(~bare)[-_FOOT_ROWS:]:
+    for row in range(len(frame))[-_FOOT_ROWS:]:
         totals[row] |= any(_is_total(column, row) for column in texts)
     return bare & ~worded, notes | totals
 

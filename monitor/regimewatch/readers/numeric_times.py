@@ -37,10 +37,12 @@ def parse_numeric_times(numbers: Any) -> Moments:
 def could_be_times(numbers: Any) -> bool:
     """Whether a column that is not named as one holds times in order, and no price or volume."""
     numbers = numbers[np.isfinite(numbers)][:1000]
+    if not len(numbers) or numbers.min() < 1e5:
+        return False
     steps = np.sign(np.diff(numbers))
     if not steps.any() or abs(steps.sum()) < 0.9 * np.abs(steps).sum():
         return False
-    return bool(numbers.min() > 1e5 and _calendar(numbers) is not None) or _are_recent(numbers)
+    return _calendar(numbers) is not None or _are_recent(numbers)
 
 
 def clock_of(numbers: Floats) -> Integers:

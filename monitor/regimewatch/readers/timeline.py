@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ from regimewatch.times import DAY
 
 _CLOCK_NAMES = {"time", "heure", "zeit", "uhrzeit", "hora", "ora", "tijd", "czas", "время", "hour"}
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
+_SAMPLE = 1000
 _LONG_INTEGER = re.compile(r"\d{16,19}")
 
 _Content = Literal["dates", "numbers", "clocks"]
@@ -58,7 +60,7 @@ class TimeFinder:
             return self.read(*(column_named(self.frame, name) for name in names))
         if timeline := self._from_parts():
             return timeline
-        contents = self.candidates()
+        contents = self.candidates
         if not contents:
             return None
         first, *others = contents
@@ -71,6 +73,7 @@ class TimeFinder:
                     return self.read(name)
             raise
 
+    @cached_property
     def candidates(self) -> dict[str, _Content]:
         """The columns that could hold times, the likeliest first."""
         found = {name: content for name in self.frame if (content := self._content(name))}
@@ -117,8 +120,12 @@ class TimeFinder:
         if column.dtype.kind == "M":
             return "dates"
         if column.dtype.kind in "fiu":
-            hidden = named.role in (None, "time") and could_be_times(self._numbers(name))
-            return "numbers" if named.plain == "time" or hidden else None
+            first = column.to_numpy()[:_SAMPLE]
+            hidden = named.role in (None, "time") and could_be_times(first)
+            # DIA and DAY are also tickers.
+            whole = name == self.frame.columns[0] or not (np.modf(first)[0] > 0).any()
+            called = named.plain == "time" and (whole or not name.isupper() or len(name) > 3)
+            return "numbers" if called or hidden or (name == "t" and whole) else None
         cells = sample(_cells(column))
         tests: dict[_Content, object] = {
             "numbers": sum(bool(_LONG_INTEGER.fullmatch(cell)) for cell in cells) > len(cells) / 2
@@ -128,7 +135,7 @@ class TimeFinder:
         }
         return next((content for content, holds in tests.items() if holds), None)
 
-    def _numbers(self, name: str, rows: int | None = 1000) -> np.ndarray:
+    def _numbers(self, name: str, rows: int | None = _SAMPLE) -> np.ndarray:
         column = self.frame[name].iloc[:rows]
         if column.dtype.kind in "fiu":
             return column.to_numpy()
@@ -158,7 +165,7 @@ class TimeFinder:
     def _from_parts(self) -> Timeline | None:
         numeric = {fold(name): name for name in self.frame if self.frame[name].dtype.kind == "f"}
         parts = {part: numeric[part] for part in _PARTS if part in numeric}
-        if not {"year", "month"} <= set(parts) or "dates" in self.candidates().values():
+        if not {"year", "month"} <= set(parts) or "dates" in self.candidates.values():
             return None
         columns = pd.DataFrame({"day": 1, **{part: self.frame[n] for part, n in parts.items()}})
         moments = _from_timestamps(pd.DatetimeIndex(pd.to_datetime(columns, errors="coerce")))

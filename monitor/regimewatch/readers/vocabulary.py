@@ -22,7 +22,7 @@ _NAMES: dict[Role, str] = {
         derniercours schluss schlusskurs schlußstand zuletzt letzter cierre preciodecierre último
         chiusura ultima fechamento fecho slot slotkoers laatste zamknięcie kurszamknięcia ostatnio
         senaste stängning stängningskurs slutkurs sluttkurs lukkekurs sidste siste viimeisin päätös
-        päätöskurssi závěr záró záróár kapanış şimdi son закрытие ценазакрытия посл τελευταία
+        päätöskurssi závěr záró záróár kapanış şimdi закрытие ценазакрытия посл τελευταία
         κλείσιμο 收盘 收盘价 收盤 收市 終値 종가""",
     "price": """price prices last lastprice lastsale tradeprice px prc nav mid midprice pxmid cours
         prix kurs preis precio cotización prezzo preço cotação koers prijs cena pris hinta fiyat
