@@ -41,8 +41,8 @@ def coverage(law, kernel: str, size: int, samples: int, seed: int = 0) -> tuple[
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=200, help="for each law and size")
-    parser.add_argument("--sizes", type=int, nargs="+", default=[200, 1000, 5000])
+    parser.add_argument("--samples", type=int, default=400, help="for each law and size")
+    parser.add_argument("--sizes", type=int, nargs="+", default=[300, 3000])
     asked = parser.parse_args()
     print(f"{'uniform (pointwise)':36}" + "".join(f"{f'n = {n}':>16}" for n in asked.sizes))
     for name, (law, kernel) in CASES.items():

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import regimewatch
 from regimewatch import testing
@@ -91,7 +92,10 @@ def test_the_point_mass_survives_a_lattice_that_coarsens_and_refines(plugins):
 def test_tiny_ticks_do_not_swamp_a_refined_kernel(plugins):
     density = Density(plugins.kernels["refined-gamma"].table(0.1, 64, {"c": 0.05}), 1.0)
     density.update(np.append(np.full(99, 2.0), 1e-200))
-    assert density.cdf(np.array([0.3]))[0] < 0.03
+    at = (np.arange(30_000) + 0.5) * 1e-5  # It counts as a tick at b / 100.
+    weight = stats.gamma.pdf(1e-3, direct.shape("refined-gamma", at / 1e6, 1e-7, 0.05), scale=0.1)
+    share = weight.sum() * 1e-5 / (99 + weight.sum() * 1e-5)
+    assert density.cdf(np.array([0.3]))[0] == pytest.approx(share, rel=0.1)
 
 
 def test_results_do_not_depend_on_the_unit():
@@ -121,6 +125,16 @@ def test_residuals_of_a_persistent_series_have_independent_pits():
     residuals = regimewatch.analyze(series, "level", **fixed, forecast="mem", watch="residuals")
     assert raw.ticks["pit"].autocorr() > 0.15
     assert abs(residuals.ticks["pit"].autocorr()) < 0.08
+
+
+def test_a_bad_print_does_not_move_the_fitted_model(plugins):
+    def fitted(values):
+        study = testing.make_study(values, "level", bandwidth=0.1, discount=0.97)
+        return plugins.nulls["mem"].fit(study).draw(np.random.default_rng(0), 200, 200)
+
+    clean = levels(2000)
+    spoilt = np.where(np.arange(2000) == 700, 1e9, clean)
+    assert np.median(fitted(spoilt)) == pytest.approx(np.median(fitted(clean)), rel=0.1)
 
 
 @pytest.mark.parametrize("value", [0.0, 5.0])

@@ -48,7 +48,10 @@ def _discounted(study: Study, choice: Choice, discount: float) -> Selection:
     if not study.settings.bandwidth and size < count:
         bandwidth *= (count / size) ** (0.4 / choice.smoother(study.plugins).order)
         notes = [*notes, f"At the discount's {size:.0f} ticks, the bandwidth is {bandwidth:.4g}."]
-    return Selection(bandwidth, discount, choice.kernel, choice.options, notes)
+    options = dict(choice.options)
+    if "mean" in options:  # It matters little, and rounding it lets streams share their tables.
+        options["mean"] = bandwidth * 2.0 ** round(math.log2(options["mean"] / bandwidth))
+    return Selection(bandwidth, discount, choice.kernel, options, notes)
 
 
 def _discrepancy(study: Study, candidate: Selection) -> float:

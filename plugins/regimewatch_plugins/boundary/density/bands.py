@@ -1,7 +1,7 @@
 """Confidence bands for the true density, not merely for its smoothed version.
 
-1. Bias. Twice the estimate at half the bias, less the estimate itself, has no leading bias. The
-   bands surround that, with its own larger variance (as in Calonico, Cattaneo and Farrell, 2018).
+1. Bias. Estimates at two bandwidths extrapolate to one with no leading bias. The bands surround
+   that, with its own larger variance (as in Calonico, Cattaneo and Farrell, 2018).
 2. Few values. Where few are near, an estimate is skewed like a Poisson count, and one of zero
    does not mean certainty. So the limits are a count's likelihood-ratio limits, rescaled.
 3. All points at once. The critical value is the quantile of the largest standardised deviation
@@ -61,10 +61,11 @@ def poisson_limits(count: Floats, critical: float) -> tuple[Floats, Floats]:
 
 
 def _correct(plain: Smoother, sample: Sample, at: Floats, rng: np.random.Generator) -> Corrected:
-    finer = plain.at_bandwidth(plain.bandwidth * 0.5 ** (1 / plain.order))
+    finer = plain.at_bandwidth(plain.bandwidth / 3 ** (1 / plain.order))
 
     def kernel(points: Floats, values: Floats) -> Floats:
-        return 2 * finer.heights(points[:, None], values) - plain.heights(points[:, None], values)
+        column = points[:, None]
+        return 1.5 * finer.heights(column, values) - 0.5 * plain.heights(column, values)
 
     values, weights, squares = plain.condense(sample)
     total = squares.sum() / weights.sum()  # Zeros that were set aside count too.

@@ -12,7 +12,7 @@ from regimewatch.arrays import Floats
 from regimewatch_plugins.boundary.kernels.gamma import Gamma, ModifiedGamma
 from regimewatch_plugins.boundary.kernels.smoother import Sample
 
-_CANDIDATES = np.linspace(0.05, 1, 191)
+_CANDIDATES = np.linspace(0.05, 1, 96)
 
 
 def log_slopes(at: Floats, sample: Sample, b: float) -> Floats:
@@ -46,4 +46,4 @@ def choose_c(sample: Sample, b: float) -> float:
     if not np.isfinite(gaps).all():
         return 1.0
     meetings = np.flatnonzero(gaps >= 0)
-    return round(float(_CANDIDATES[meetings[0] if len(meetings) else gaps.argmax()]), 3)
+    return round(float(_CANDIDATES[meetings[0] if len(meetings) else gaps.argmax()]), 2)

@@ -16,8 +16,9 @@ from regimewatch_plugins.nulls.resampling import BlockBootstrap, Urn
 if TYPE_CHECKING:
     from regimewatch_plugins.boundary.mem.fitting import Fit
 
-_ORDERS = [(1, 0), (1, 1), (2, 1), (1, 0, True), (1, 1, True)]
+_ORDERS = [(1, 0, False), (1, 1, False), (2, 1, False), (1, 0, True), (1, 1, True)]
 _MOST_PERSISTENT = 0.998
+_BAD_PRINT = 10  # Times the 99th percentile.
 _WARM_UP = 250
 _CANDIDATES = 4000
 
@@ -52,7 +53,7 @@ class MemNull:
         try:
             if study.history.min() < 0:
                 raise FitError("some values are negative")
-            best, *_ = fits = fit_all(study.history, [Order(*order) for order in _ORDERS])
+            best, *_ = fits = fit_all(_capped(study.history), [Order(*o) for o in _ORDERS])
             candidates = _plausible(fits, np.random.default_rng(study.settings.seed))
             if len(candidates) < 20:
                 raise FitError("the values trend")
@@ -61,6 +62,11 @@ class MemNull:
             return BlockBootstrap().fit(study)
         description = f"{best.order} of persistence {best.model.persistence:.3f}, errors resampled"
         return MemSampler(best.model, candidates, Urn.of(best.errors, 0.0), description)
+
+
+def _capped(values: Floats) -> Floats:
+    """The exponential likelihood would give one bad print the weight of all the other ticks."""
+    return np.minimum(values, _BAD_PRINT * np.quantile(values, 0.99, method="lower"))
 
 
 def _plausible(fits: "list[Fit]", rng: np.random.Generator) -> Floats:
@@ -78,6 +84,7 @@ def _around(fit: "Fit", count: int, rng: np.random.Generator) -> Floats:
     root = axes * np.sqrt(variances.clip(0)) @ axes.T  # Symmetric, so the axes' signs cancel.
     rows = np.tile(fit.model.coefficients, (count, 1))
     rows[:, terms] += rng.standard_normal((count, len(terms))) @ root
+    rows[:, recursion.ALPHA] += 2 / len(fit.errors)  # Estimates of persistence run about this low.
     return rows
 
 
@@ -105,7 +112,7 @@ class MemForecaster:
     def fit(self, ticks: Ticks, settings: StreamSettings) -> dict[str, Any]:
         from regimewatch_plugins.boundary.mem.fitting import FitError, fit_all, orders
 
-        sizes = np.abs(ticks.values)
+        sizes = _capped(np.abs(ticks.values))
         try:
             model = fit_all(sizes, orders())[0].model
         except FitError:

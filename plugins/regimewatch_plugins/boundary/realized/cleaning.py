@@ -4,6 +4,8 @@ Trades are a DataFrame in order of time, with `time` (UTC) and `clock` (the exch
 nanoseconds, `price`, and whichever of `size`, `exchange`, `condition` and `correction` are known.
 """
 
+import logging
+
 import numpy as np
 import pandas as pd
 
@@ -11,6 +13,8 @@ from regimewatch import InputError
 from regimewatch.arrays import Floats
 from regimewatch.text import suggestion
 from regimewatch_plugins.boundary.realized.session import Session
+
+log = logging.getLogger(__name__)
 
 _REGULAR = r"[@EFI\s]*"  # In TAQ's codes: regular, automatic, intermarket sweep and odd lot.
 _OFF_EXCHANGE = "D"  # TAQ's code for trades reported to FINRA.
@@ -39,7 +43,10 @@ class Cleaning:
             trades = self._keep(trades, ~(trades["correction"] > 0), "corrected or cancelled")
         if "condition" in trades:
             regular = trades["condition"].str.fullmatch(_REGULAR)
-            trades = self._keep(trades, regular, "under an irregular sale condition")
+            if regular.mean() > 0.5:
+                trades = self._keep(trades, regular, "under an irregular sale condition")
+            else:
+                log.warning("The sale conditions are not in TAQ's codes, so they were ignored.")
         return self._from(trades, self._exchange) if self._exchange else trades
 
     def prices(self, valid: pd.DataFrame) -> pd.DataFrame:

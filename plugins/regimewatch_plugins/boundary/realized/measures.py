@@ -1,5 +1,6 @@
 """One symbol's trades as daily variances and interval volumes."""
 
+import logging
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from regimewatch_plugins.boundary.realized.variance import (
     realized_kernel,
     realized_variance,
 )
+
+log = logging.getLogger(__name__)
 
 _FEWEST_PRICES = 10
 _MOST_INTERVALS = 20_000_000
@@ -43,6 +46,8 @@ def measure(
     cleaning = Cleaning(session, exchange)
     valid = cleaning.valid(trades)
     days = _days(cleaning.prices(valid), session, sampling)
+    if thin := int((days["prices"] < _FEWEST_PRICES).sum()):
+        log.warning("%s: %d days have too few prices for a variance.", symbol, thin)
     volumes = (
         _volumes(valid, session, interval) if "size" in valid and valid["size"].any() else None
     )

@@ -23,8 +23,8 @@ class Pattern(NamedTuple):
         """By exponential quasi-likelihood, under which the adjusted values have a mean of one."""
         times, which, counts = np.unique(elapsed / MINUTE, return_inverse=True, return_counts=True)
         means, active = np.bincount(which, values) / counts, elapsed[values > 0] / MINUTE
-        pieces = min(np.ptp(elapsed) // _KNOT_SPACING + 1, len(active) // _FEWEST, len(times) // 4)
-        shares = np.linspace(0, 1, np.clip(pieces, 1, _MOST_PIECES) + 1)[1:-1]
+        pieces = min(int(np.ptp(elapsed)) // _KNOT_SPACING, len(active) // _FEWEST, len(times) // 4)
+        shares = np.linspace(0, 1, min(max(pieces, 1), _MOST_PIECES) + 1)[1:-1]
         inner = np.unique(np.quantile(active, shares))
         knots = np.concatenate([[times[0] - 1e-6] * 4, inner, [times[-1] + 1e-6] * 4])
         basis = BSpline.design_matrix(times, knots, 3)
