@@ -37,6 +37,11 @@ def intrinsic(strike: Floats, call: Floats | bool) -> Floats:
     return np.maximum(np.where(call, 1 - strike, strike - 1), 0)
 
 
+def vega(strike: Floats, deviation: Floats) -> Floats:
+    """The price's derivative with respect to the log of the volatility."""
+    return bell(d1(strike, deviation)) * deviation
+
+
 def lognormal(strike: Floats, deviation: Floats | float) -> Floats:
     """The density of the price at expiry."""
     return bell(d1(strike, deviation) - deviation) / (strike * deviation)

@@ -38,6 +38,8 @@ class Expiry:
     strikes: Floats
     """In forwards."""
     volatilities: Floats
+    spread: float
+    """The typical distance from bid to ask, as a share of the volatility."""
 
     @property
     def years(self) -> float:
@@ -78,19 +80,21 @@ class Chain:
         if carry is None or not carry.forward > 0:
             self.dropped["thin"] += len(quotes)
             return
-        strikes, values = self._screen(_Values.of(quotes.sort_values("strike"), carry, years))
-        volatilities = black.implied_deviation(strikes, values) / np.sqrt(years)
-        found = np.isfinite(volatilities)
+        values = _Values.of(quotes.sort_values("strike"), carry, years)
+        rows = self._screen(values)
+        strikes, bids, asks = values.strikes[rows], values.bids[rows], values.asks[rows]
+        deviations = black.implied_deviation(strikes, (bids + asks) / 2)
+        found = np.isfinite(deviations)
         self.dropped["unusable"] += int((~found).sum())
         if found.sum() < _FEWEST_STRIKES:
             self.dropped["thin"] += int(found.sum())
-        else:
-            self.expiries.append(
-                Expiry(date, days, carry, spot, strikes[found], volatilities[found])
-            )
+            return
+        spread = float(np.nanmedian((asks - bids) / black.vega(strikes, deviations)))
+        volatilities = deviations[found] / np.sqrt(years)
+        self.expiries.append(Expiry(date, days, carry, spot, strikes[found], volatilities, spread))
 
-    def _screen(self, quotes: "_Values") -> tuple[Floats, Floats]:
-        """The strike and time value of the best sound quote at each strike."""
+    def _screen(self, quotes: "_Values") -> Floats:
+        """Which quotes are sound, and the best at their strike."""
         strikes, calls, bids, asks = quotes.strikes, quotes.calls, quotes.bids, quotes.asks
         broken = (asks < -_LEAST_VALUE) | (bids > np.minimum(strikes, 1))
         as_call = black.intrinsic(strikes, True)
@@ -103,13 +107,11 @@ class Chain:
         # In the money, a small error in the price or the forward is a large one in the time value.
         # Such quotes serve only on a side of the forward that has no others.
         covered = [(sound & outside & (calls == side)).sum() >= 2 for side in (False, True)]
-        spare = sound & ~outside
-        spare &= np.where(strikes >= 1, covered[1], covered[0]) | np.isin(
-            strikes, strikes[sound & outside]
-        )
+        twinned = np.isin(strikes, strikes[sound & outside])
+        spare = sound & ~outside & (twinned | np.where(strikes >= 1, covered[1], covered[0]))
         for reason, rows in [("arbitrage", broken), ("unusable", worthless), ("redundant", spare)]:
             self.dropped[reason] += int(rows.sum())
-        return strikes[sound & ~spare], (bids + asks)[sound & ~spare] / 2
+        return sound & ~spare
 
     def _drop(self, quotes: pd.DataFrame, rows: pd.Series, reason: str) -> pd.DataFrame:
         self.dropped[reason] += int(rows.sum())

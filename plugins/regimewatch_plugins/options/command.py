@@ -10,6 +10,7 @@ from regimewatch.cli.stored import open_archive
 from regimewatch.cli.terminal import print_json, print_table, print_text, progress_bars
 from regimewatch.config import load_config
 from regimewatch.hooks.registry import Registry
+from regimewatch.readers.options import DateOrder, Decimal, ReadOptions
 from regimewatch_plugins.regression.command import print_fit
 from regimewatch_plugins.regression.flags import FitFlags, PlotFlag, numbers
 
@@ -38,6 +39,10 @@ def spd(
         str | None, typer.Option(metavar="SYMBOL", help="Add this stored stream's own density.")
     ] = None,
     config: ConfigFlag = None,
+    date_order: Annotated[DateOrder | None, typer.Option(help="Where no row settles it.")] = None,
+    decimal: Annotated[Decimal | None, typer.Option(help="Where no number settles it.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="Sheet of a workbook.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="Code page. Left out: detected.")] = None,
     plot: PlotFlag = None,
     json: JsonFlag = False,
     fitting: FitFlags,
@@ -50,10 +55,12 @@ def spd(
         Page.check(plot)
     maturities = [number for item in days or () for number in numbers(item, "--days")] or None
     listed = numbers(strikes, "--strikes") if strikes else None
+    reading = ReadOptions(date_order=date_order, decimal=decimal, sheet=sheet, encoding=encoding)
+    quotes = read_table(file, reading)
     with progress_bars() as progress:
         given = {"date": date, "spot": spot, "rate": rate, "dividend": dividend}
         given |= fitting.keywords() | {"progress": progress}
-        whole = analysis.spd(read_table(file), maturities, **given)
+        whole = analysis.spd(quotes, maturities, **given)
     result = whole if listed is None else whole.at(listed)
     remarks = [_add_stream([whole, result], stream, config)] if stream else []
     if plot:

@@ -4,7 +4,7 @@ Differentiating a fitted smile twice magnifies its noise until the density is ne
 the derivative is taken of the convex price curve that lies closest to the smile's prices. That
 curve's second derivative is written as the plug-in density times a spline with no negative
 coefficient, and the spline is fitted to call and put prices by penalised least squares. Nothing is
-clipped or rescaled, and nothing sets the mass or the mean: they follow from the prices.
+clipped or rescaled afterwards. Mass and mean follow from put-call parity, which the prices obey.
 
 A flat smile gives a spline of one, and the lognormal. Units are those of `black`.
 """
@@ -26,7 +26,8 @@ _TAIL = 7.0  # Normal deviates that the nodes cover on each side.
 _KNOT_SPACING = 0.1  # In moneyness.
 _LEAST_ERROR = 2e-4
 _LEAST_VEGA = 0.02  # As a share of the vega at the money. Further out, errors are ticks.
-_BENDING, _TAIL_SLOPE = 0.1, 0.1  # Typical differences between the spline's coefficients.
+_PARITY_ERROR = 1e-4  # Of σ√τ. Parity holds however noisy the quotes are.
+_BENDING, _TAIL_SLOPE = 0.025, 0.1  # Typical differences between the spline's coefficients.
 
 
 class Moments(NamedTuple):
@@ -116,18 +117,19 @@ def _twice_integrated(strikes: Floats, density: Floats) -> CubicSpline:
 def _price_equations(
     smile: Smile, nodes: Floats, pieces: Floats, targets: Floats
 ) -> tuple[Floats, Floats]:
-    """What each piece of the spline adds to each call and put, and the smile's prices for them,
-    both in standard errors of those prices."""
+    """What each piece of the spline adds to the time value and to call less put at each strike,
+    and what the smile says those are, all in standard errors."""
     densities, strikes = pieces * plug_in_density(smile, nodes)[:, None], smile.strikes(targets)
     puts = _twice_integrated(nodes, densities)(strikes)
     calls = _twice_integrated(-nodes[::-1], densities[::-1])(-strikes)
     deviation = _deviation(smile, strikes)
-    value = black.time_value(strikes, deviation)
-    prices = [value + black.intrinsic(strikes, call) for call in (True, False)]
-    vega = black.bell(black.d1(strikes, deviation)) * deviation
-    relative = max(smile.error, _LEAST_ERROR) * math.sqrt(2 * _TARGETS / smile.quotes)
-    errors = np.tile(relative * (vega + _LEAST_VEGA * vega.max()), 2)
-    return np.vstack([calls, puts]) / errors[:, None], np.concatenate(prices) / errors
+    vega = black.vega(strikes, deviation)
+    relative = max(smile.error, _LEAST_ERROR) * math.sqrt(_TARGETS / smile.quotes)
+    errors = relative * (vega + _LEAST_VEGA * vega.max())
+    errors = np.append(errors, np.minimum(errors, _PARITY_ERROR * deviation))
+    design = np.vstack([np.where(strikes[:, None] < 1, puts, calls), calls - puts])
+    prices = np.append(black.time_value(strikes, deviation), 1 - strikes)
+    return design / errors[:, None], prices / errors
 
 
 def _roughness(centres: Floats, first: float, last: float) -> Floats:

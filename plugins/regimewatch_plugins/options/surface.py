@@ -17,8 +17,9 @@ from regimewatch_plugins.options.black import YEAR
 from regimewatch_plugins.options.chain import Expiry
 from regimewatch_plugins.options.parity import Carry
 from regimewatch_plugins.regression.analysis import regress
+from regimewatch_plugins.regression.sample import SPARE_ROWS
 
-_FEWEST_QUOTES = 7
+_IN_SPREAD = 0.25
 _KNOTS = 121
 _END = 0.3  # Stretch of moneyness from which a wing takes its slope.
 _FADE = 0.5  # Stretch over which that slope fades out.
@@ -88,17 +89,24 @@ class Surface:
             )
         typical = float(np.median([np.interp(1, e.strikes, e.volatilities) for e in expiries]))
         x = pd.concat([_regressors(expiry, typical) for expiry in pool])
-        if len(x) < _FEWEST_QUOTES:
-            raise InputError(
-                f"A smile needs {_FEWEST_QUOTES} usable quotes, and there are {len(x)}."
-            )
         names = _informative(x, several_days=len(pool) > len(expiries))
+        if len(x) < (fewest := len(names) + SPARE_ROWS):
+            raise InputError(f"The smile needs {fewest} usable quotes, and there are {len(x)}.")
         y = np.log(np.concatenate([expiry.volatilities for expiry in pool]))
         own = [_regressors(expiry, typical) for expiry in expiries]
         fit = regress(x[names], y, at=pd.concat(own)[names], level=None, **options)
         fitted = np.split(fit["estimate"].to_numpy(), np.cumsum([len(part) for part in own])[:-1])
         smiles = [_smile(e, logs, typical) for e, logs in zip(expiries, fitted, strict=True)]
-        keys = ["regressors", "observations", "method", "kernel", "bandwidth", "rule", "selection", "rmse"]
+        keys = [
+            "regressors",
+            "observations",
+            "method",
+            "kernel",
+            "bandwidth",
+            "rule",
+            "selection",
+            "rmse",
+        ]
         return cls(expiries, smiles, {key: fit.attrs[key] for key in keys})
 
     def smile(self, days: float) -> Smile:
@@ -133,7 +141,7 @@ class Surface:
         return Smile(days, carry, before.typical, knots, logs, *noise)
 
     def _growth(self) -> float:
-        """The forward's growth a day: across the expiries, or from the spot if there is only one."""
+        """The forward's growth a day: across the expiries, or with only one from the spot."""
         first, last = self.expiries[0], self.expiries[-1]
         if first is not last:
             return math.log(last.carry.forward / first.carry.forward) / (last.days - first.days)
@@ -163,4 +171,6 @@ def _smile(expiry: Expiry, fitted: Floats, typical: float) -> Smile:
     share = share[:-1] / (share[:-1] + share[1:])
     misses = logs[1:-1] - (1 - share) * logs[:-2] - share * logs[2:]
     error = 1.48 * float(np.median(np.abs(misses) / np.sqrt(1 + share**2 + (1 - share) ** 2)))
+    # Smooth midpoints may still be anywhere between bid and ask.
+    error = max(error, _IN_SPREAD * expiry.spread)
     return Smile(expiry.days, expiry.carry, typical, moneyness, fitted, error, len(moneyness))

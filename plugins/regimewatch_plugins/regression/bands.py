@@ -28,6 +28,8 @@ from regimewatch_plugins.regression.rules import reference_widths
 _NARROWING = 0.7  # The share of the estimate's neighbourhood that the band's fit keeps.
 _POOLING = 3.0  # The variance's window, in bandwidths...
 _WIDEST_POOL = 1.2  # ...and at most this many reference bandwidths, since noise varies too.
+_FIT_ERROR = 5  # What leave-one-out fits add to a pool's squared residuals, in rows.
+_LEAST_DISCOUNTED = 5
 
 _DRAWS, _FEWEST_DRAWS, _MOST_MULTIPLIERS = 2000, 300, 20_000_000
 
@@ -37,14 +39,6 @@ class Band(NamedTuple):
     upper: Floats
     uniform_lower: Floats
     uniform_upper: Floats
-
-
-class _Spread(NamedTuple):
-    """At each point."""
-
-    centre: Floats
-    variance: Floats
-    freedom: Floats
 
 
 def confidence_bands(
@@ -58,13 +52,17 @@ def confidence_bands(
     bootstrap = _Bootstrap(residuals, block, seed)
     pieces = []
     for piece in centred.pieces(points):
-        weights = centred.weights(piece)
-        pieces.append(_spread(weights, pool.kernel_weights(piece), y - y.mean(), residuals))
+        weights, pooled = centred.weights(piece), pool.kernel_weights(piece)
+        variance = pooled @ residuals**2 / _effective_rows(weights)
+        pieces.append([weights @ (y - y.mean()), variance, _effective_rows(pooled)])
         bootstrap.add(weights)
-    centre, variance, freedom = np.hstack(pieces)
+    centre, variance, rows = np.hstack(pieces)
     centre += 0 if fit.derivative else y.mean()
+    typical = np.median(_effective_rows(pool.kernel_weights(fit.x[:: max(len(y) // 25, 1)])))
+    variance /= 1 + _FIT_ERROR / typical
     inflation, block_freedom = bootstrap.dependence()
-    error, freedom = np.sqrt(variance * inflation), 1 / (1 / freedom + 1 / block_freedom)
+    error = np.sqrt(variance * inflation)
+    freedom = 1 / (1 / _freedom(rows, typical) + 1 / block_freedom)
     tails = (1 - level) / 2, min(special.ndtr(-bootstrap.critical_value(level)), (1 - level) / 2)
     narrow, wide = (-special.stdtrit(freedom, tail) * error for tail in tails)
     return Band(centre - narrow, centre + narrow, centre - wide, centre + wide)
@@ -82,25 +80,30 @@ def automatic_block(count: int) -> int:
 def _band_fits(fit: LocalFit) -> tuple[LocalFit, LocalFit]:
     """The fit at the band's centre and the window of its variance. Both are Gaussian, so that
     coverage does not depend on the estimate's kernel."""
-    # Where a cross-validated bandwidth is very wide, the data could not show the curvature that it
-    # misses. Outliers must not widen the limit, so it goes by the quartiles where it can.
-    quartiles = stats.iqr(fit.x, axis=0, scale="normal") / fit.x.std(axis=0, ddof=1)
-    limit = reference_widths(fit.x) * np.where(quartiles > 0, np.minimum(quartiles, 1), 1)
     # A fourth-order kernel does with a wider bandwidth what the higher degree does here.
     orders = np.array([0.6 if factor is FOURTH_ORDER else 1 for factor in fit.factors])
-    narrowing = _NARROWING ** (1 / len(fit.factors))
-    bandwidth = narrowing * np.minimum(fit.bandwidth * widths(fit.factors) * orders, limit)
+    # A cross-validated bandwidth is very wide where the data cannot show the curvature it misses.
+    reference = reference_widths(fit.x)
+    bandwidth = np.minimum(fit.bandwidth * widths(fit.factors) * orders, reference)
+    bandwidth *= _NARROWING ** (1 / len(fit.factors))
     gaussians = (GAUSSIAN,) * len(fit.factors)
     centred = replace(fit, factors=gaussians, bandwidth=bandwidth, degree=fit.derivative + 2)
-    window = np.minimum(_POOLING * bandwidth, _WIDEST_POOL * limit)
+    window = np.minimum(_POOLING * bandwidth, _WIDEST_POOL * reference)
     return centred, LocalFit(fit.x, gaussians, window, 0)
 
 
-def _spread(weights: Floats, pool: Floats, y: Floats, residuals: Floats) -> _Spread:
-    freedom = 1 / np.square(pool).sum(axis=1)  # Satterthwaite's.
-    # A leave-one-out residual also holds the error of its fit, which has fewer rows than the pool.
-    noise = pool @ residuals**2 / (1 + _POOLING / freedom)
-    return _Spread(weights @ y, np.square(weights).sum(axis=1) * noise, freedom)
+def _effective_rows(weights: Floats) -> Floats:
+    """How many equally weighted rows would give each mean the same variance."""
+    return 1 / np.square(weights).sum(axis=1)
+
+
+def _freedom(rows: Floats, typical: float) -> Floats:
+    """Satterthwaite's degrees of freedom, discounted where the design thins out.
+
+    There the estimate keeps the shape of the noise, and the pool leans towards the denser side.
+    """
+    discounted = rows * np.sqrt(np.minimum(rows / typical, 1))
+    return np.maximum(discounted, np.minimum(rows, _LEAST_DISCOUNTED))
 
 
 class _Bootstrap:

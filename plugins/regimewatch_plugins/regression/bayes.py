@@ -121,7 +121,7 @@ def _walk(
 
 
 def _first_steps(posterior: Posterior, logs: Floats, density: float) -> Floats:
-    """Step sizes from the posterior's curvature along each axis, so that there is little to learn."""
+    """Step sizes from the posterior's curvature along each axis, to leave little to learn."""
     probe = 0.2
     drops = [
         2 * density - posterior(logs + step)[0] - posterior(logs - step)[0]

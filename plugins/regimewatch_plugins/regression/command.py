@@ -12,6 +12,7 @@ from regimewatch.cli.flags import JsonFlag, flags
 from regimewatch.cli.terminal import print_json, print_table, print_text, progress_bars
 from regimewatch.readers.options import ReadOptions
 from regimewatch.schema import convert
+from regimewatch.times import LATEST, last_instant, parse_time
 from regimewatch_plugins.regression.flags import FitFlags, PlotFlag, numbers
 
 if TYPE_CHECKING:
@@ -90,19 +91,34 @@ def regress(
 def _from_table(
     files: list[Path], x: list[str] | None, y: str | None, lag: int, reading: ReadOptions
 ) -> "Data":
-    from regimewatch.plugin import find_column, read_table
+    from regimewatch.plugin import find_column, read_table, row_times
 
     if len(files) > 1 or not (x and y):
         raise InputError("To regress columns, give one table and both --x and --y.")
-    table = read_table(files[0], reading)
+    table = _within(read_table(files[0], reading), reading)
     names = [name for item in x for name in ([item] if item in table else item.split(","))]
     regressors, response = (
         table[[find_column(table, n) for n in names]],
         table[find_column(table, y)],
     )
     if lag:
+        if (times := row_times(table)) is not None and times.is_monotonic_decreasing:
+            regressors, response = regressors[::-1], response[::-1]
         regressors = regressors.shift(lag).add_suffix(f" lag {lag}")
     return regressors.iloc[lag:], response.iloc[lag:]
+
+
+def _within(table: "pd.DataFrame", reading: ReadOptions) -> "pd.DataFrame":
+    """The rows from --start to --end."""
+    from regimewatch.plugin import row_times
+
+    if not (reading.start or reading.end):
+        return table
+    if (times := row_times(table)) is None:
+        raise InputError(f"{table.attrs['source']} has no times for --start and --end to go by.")
+    first = parse_time(reading.start) if reading.start else -LATEST
+    last = last_instant(reading.end) if reading.end else LATEST
+    return table[(first <= times.asi8) & (times.asi8 <= last)]
 
 
 def _from_histories(files: list[Path], pairing: Mapping[str, Any], reading: ReadOptions) -> "Data":

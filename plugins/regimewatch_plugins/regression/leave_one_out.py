@@ -15,7 +15,7 @@ from regimewatch_plugins.regression.kernels import GAUSSIAN, Factors, widths
 
 _REACH = 8.5  # Standard deviations at which a Gaussian weight is lost in rounding.
 _FAINT = 1e-3  # A total weight below which the weights are taken relative to the nearest row's.
-_FLAT = 1e-10  # Share of a regressor's local spread below which it gets no slope.
+_FLAT = 1e-7  # Share of a regressor's local spread below which rounding would decide its slope.
 _STEPS = 4096
 _ROWS_A_TASK = 256
 _FEWEST_FOR_THREADS = 1200

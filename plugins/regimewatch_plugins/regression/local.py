@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -34,7 +34,7 @@ class LocalFit:
     def estimate(self, points: Floats, y: Floats) -> Floats:
         # Weights sum to one, or to zero for a derivative; centring keeps rounding out of that.
         centre = y.mean()
-        pieces = [self.weights(piece) @ (y - centre) for piece in self.pieces(points)]
+        pieces = [self._estimate_nearby(piece, y - centre) for piece in self.pieces(points)]
         return np.concatenate([np.empty(0), *pieces]) + (0 if self.derivative else centre)
 
     def pieces(self, points: Floats) -> Iterator[Floats]:
@@ -49,7 +49,8 @@ class LocalFit:
         kernel = self.kernel_weights(points)
         if self.degree == 0:
             return kernel
-        scales = np.minimum(self.bandwidth, self.x.std(axis=0))
+        scales = np.minimum(self.bandwidth, np.ptp(np.vstack([self.x, points]), axis=0))
+        scales[scales == 0] = 1.0
         offsets = (self.x.T - points[:, :, None]) / scales[:, None]
         terms = np.stack([math.prod(offsets[:, k] for k in term) for term in self._terms], axis=1)
         # With centred terms, a design that is too thin loses a slope and never the level.
@@ -88,6 +89,12 @@ class LocalFit:
         if math.comb(len(regressors) + self.degree, self.degree) > _MOST_TERMS:
             return [(k,) * power for power in powers for k in regressors]
         return [t for power in powers for t in combinations_with_replacement(regressors, power)]
+
+    def _estimate_nearby(self, points: Floats, y: Floats) -> Floats:
+        reach = self.bandwidth * [factor.radius for factor in self.factors]
+        inside = (points.min(axis=0) - reach <= self.x) & (self.x <= points.max(axis=0) + reach)
+        rows = inside.all(axis=1)
+        return replace(self, x=self.x[rows]).weights(points) @ y[rows]
 
     def _differenced(self, points: Floats) -> Floats:
         """The slope of the Nadaraya-Watson curve, which has no coefficient of its own."""

@@ -102,15 +102,30 @@ def _isolated(x: Floats) -> Floats:
 
 
 def _minimise(loss: Callable[[Floats], float], size: int, smooth: bool) -> Floats:
-    """A coarse scan finds the right valley, and a local search its floor."""
-    start = min((np.full(size, step) for step in _SCAN), key=loss)
-    limits = [_LIMITS] * size
+    """A coarse scan finds the right valley, and a local search its floor.
+
+    Gradients are quickest, but a kernel with an edge, or a row with hardly a neighbour, leaves
+    steps in the loss that only a simplex gets over.
+    """
+    seen: dict[tuple[float, ...], float] = {}
+
+    def remembered(logs: Floats) -> float:
+        if (key := tuple(np.clip(logs, *_LIMITS))) not in seen:
+            seen[key] = loss(np.array(key))
+        return seen[key]
+
+    def best() -> Floats:
+        return np.array(min(seen, key=seen.__getitem__))
+
+    level = min(remembered(np.full(size, step)) for step in _SCAN)
     if smooth:
-        level = loss(start)
-        settings = {"eps": 1e-6, "gtol": 1e-4, "ftol": 1e-7}
-        return optimize.minimize(
-            lambda logs: (loss(logs) - level) / 10, start, bounds=limits, options=settings
-        ).x
-    simplex = start + np.vstack([np.zeros(size), 0.4 * np.eye(size)])
-    rough = {"initial_simplex": simplex, "xatol": 0.01, "fatol": 0.01}
-    return optimize.minimize(loss, start, method="Nelder-Mead", bounds=limits, options=rough).x
+        settings = {"eps": 1e-6, "gtol": 1e-3, "ftol": 1e-6, "maxls": 6, "maxfun": 25 * (size + 1)}
+        search = optimize.minimize(
+            lambda logs: remembered(logs) - level, best(), method="L-BFGS-B", options=settings
+        )
+        if search.success:
+            return best()
+    simplex = best() + np.vstack([np.zeros(size), 0.4 * np.eye(size)])
+    rough = {"initial_simplex": simplex, "xatol": 0.01, "fatol": 0.05, "maxfev": 30 * size}
+    optimize.minimize(remembered, best(), method="Nelder-Mead", options=rough)
+    return best()

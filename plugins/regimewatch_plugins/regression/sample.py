@@ -11,6 +11,9 @@ from regimewatch import InputError, RegimewatchWarning
 from regimewatch.arrays import Floats
 from regimewatch.text import suggestion
 
+SPARE_ROWS = 4
+"""Rows that a sample must have beyond one for each regressor."""
+
 _GRID = 101
 _LARGEST = 1e100
 
@@ -83,9 +86,9 @@ class Sample:
 
     def _check_design(self) -> None:
         count, regressors = self.x.shape
-        if count < regressors + 4:
+        if count < (fewest := regressors + SPARE_ROWS):
             raise InputError(
-                f"There are {count} complete rows, and this regression needs {regressors + 4} "
+                f"There are {count} complete rows, and this regression needs {fewest} "
                 "at the very least."
             )
         for name, column in zip(self.names, self.x.T, strict=True):
