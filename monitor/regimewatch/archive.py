@@ -1,6 +1,7 @@
 """The store in the core's terms: ticks, calibrations and watches rather than rows and bytes."""
 
 import logging
+from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import partial
 
@@ -92,11 +93,21 @@ class Archive:
             msgspec.convert({**row, "time": parse_time(row["time"])}, Reference) for row in rows
         ]
 
-    def resume(self, symbol: str, watched: int, plugins: Registry) -> Watch | None:
-        """The watch as it stood after `watched` ticks; None if the stream has no calibration."""
+    def resume(
+        self, symbol: str, watched: int, plugins: Registry, beat: Callable[[], None] = lambda: None
+    ) -> Watch | None:
+        """The watch as it stood after `watched` ticks; None if the stream has no calibration.
+
+        `beat` is called now and then, as it may have to replay the whole journal.
+        """
+
+        def read(start: int, stop: int) -> Ticks:
+            beat()
+            return self.ticks(symbol, start, stop)
+
         saved = self.store.rows(tables.checkpoints, symbol)
         adopted = adoption_order(self.calibrations(symbol, brief=True))
-        read, by_version = self.reader(symbol), {each.version: each for each in adopted}
+        by_version = {each.version: each for each in adopted}
         if saved and (calibration := by_version.get(saved[0]["version"])):
             try:
                 watch = checkpoint.restore(saved[0]["state"], calibration, plugins)

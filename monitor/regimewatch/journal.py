@@ -84,15 +84,19 @@ class Journal:
         rows = self._store.rows(tables.streams, symbol)
         return _caught_up(rows[0], tail)[0] if rows else None
 
-    def ticks(self, symbol: str, start: int, stop: int, last: list[Row] | None = None) -> Ticks:
-        """Those that have not expired, as one unbroken run.
+    def ticks(self, symbol: str, start: int, stop: int, last: Sequence[Row] = ()) -> Ticks:
+        """Those that have not expired, as one unbroken run that ends at `stop`.
 
         The daemon has the `last` blocks at hand, the unfiled one included, which saves queries.
         """
-        if last is None:
+        rows = _run(last, stop)
+        if not rows or start < rows[0]["first"] or _end(rows) < stop:
+            rows = _run([*self._store.blocks(tables.blocks, symbol, start, stop), *rows], stop)
+        if _end(rows) < stop:
+            stream = self.stream(symbol)
             rows = self._blocks(tables.blocks, symbol, start, stop)
-        elif not (rows := _run(last, stop)) or start < rows[0]["first"] or _end(rows) < stop:
-            rows = _run([*self._store.blocks(tables.blocks, symbol, start, stop), *last], stop)
+            if stream and _end(rows) < min(stop, stream["ticks"]):
+                rows = []  # The last of them have expired, and earlier ones must not stand in.
         first = rows[0]["first"] if rows else 0
         ticks = Ticks(_joined(rows, "times", "<i8"), _joined(rows, "data", "<f8"))
         return ticks[max(start - first, 0) : max(stop - first, 0)]

@@ -6,7 +6,7 @@ from sqlalchemy import text
 
 import regimewatch
 from regimewatch.archive import adoption_order
-from regimewatch.config import to_toml
+from regimewatch.config import parse_config, to_toml
 from regimewatch.daemon import chores, filing, ledger
 from regimewatch.plugin import hookimpl
 from regimewatch.stream.calibration import Calibration
@@ -105,6 +105,7 @@ def test_retention_drops_old_ticks_and_keeps_what_recalibration_needs(
     np.testing.assert_array_equal(
         record.column("ks"), result.ticks["ks"][record.first - 1500 : -100]
     )
+    assert len(archive.ticks("SPX", 1000, 2500)) == 0
     assert archive.count_until("SPX", int(series.index[2200].value), count) == 0
 
     (first,) = adoption_order(archive.calibrations("SPX"))
@@ -194,6 +195,24 @@ def test_a_failing_plugin_costs_no_tick_and_no_other_stream(url, inside, monkeyp
     daemon.settle()
     record = daemon.archive.record(daemon.archive.streams(["ILL"])[0], daemon.daemon.plugins)
     assert_is_the_analysis(record, SERIES, regimewatch.analyze(SERIES, **PINNED))
+
+
+@pytest.mark.parametrize("uninstalled", [False, True])
+def test_settings_without_the_failing_plugin_rescue_its_stream(tmp_path, inside, uninstalled):
+    url, flaky = f"sqlite:///{tmp_path}/store.db", Flaky()
+    daemon = inside(url, [flaky], defaults=PINNED | {"forecast": "flaky"})
+    feed(daemon, SERIES[:650])
+    flaky.failing = True
+    daemon.send(batch("SPX", SERIES[650:]))
+    if uninstalled:
+        daemon.crash()
+        daemon = inside(url, defaults=PINNED)
+    else:
+        daemon.daemon.reload(parse_config({"defaults": PINNED}, "test"))
+    daemon.settle()
+    record, result = stored(url, "SPX"), regimewatch.analyze(SERIES, **PINNED)
+    np.testing.assert_allclose(record.column("ks")[600:], result.ticks["ks"], atol=1e-8)
+    assert "critical" in [episode.severity for episode in record.episodes]
 
 
 def test_streams_past_the_limit_are_refused_and_the_others_go_on(tmp_path, inside):

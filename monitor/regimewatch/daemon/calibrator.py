@@ -24,6 +24,7 @@ from regimewatch_storage.store import Row, Store
 
 log = logging.getLogger(__name__)
 _MOST_OUTCOMES = 64
+_IDLE_SECONDS = 600.0
 
 
 class Calibrator:
@@ -55,9 +56,16 @@ class Calibrator:
             self._relay.join(0.05)
 
     def _run(self) -> None:
-        while (order := self._orders.get()) and not self._closed:
+        while (order := self._next_order()) and not self._closed:
             self.outcomes.put((order, self._fulfil(order)))
         self._dismiss()
+
+    def _next_order(self) -> Order | None:
+        try:
+            return self._orders.get(timeout=_IDLE_SECONDS)
+        except Empty:
+            self._dismiss()  # It holds more memory than a thousand streams.
+            return self._orders.get()
 
     def _fulfil(self, order: Order) -> Row | str:
         try:

@@ -67,7 +67,7 @@ class Chores:
                 self._to_adopt.append(symbol)
         for symbol, since in list(market.context.broken.items())[:1]:
             if now - since > _RETRY_SECONDS:
-                del market.context.broken[symbol]  # If it breaks again, it goes to the back.
+                del market.context.broken[symbol]  # Should it break again, it goes to the back.
                 market.mend(market.streams[symbol])
                 market.publish([market.streams[symbol]])
         if now >= self._next_day:
@@ -78,7 +78,7 @@ class Chores:
     def adopt(self, symbols: Iterable[str]) -> None:
         """Put these streams' stored calibrations in force, where they have got far enough."""
         for symbol in symbols:
-            if (stream := self._market.streams.get(symbol)) and not stream.broken:
+            if stream := self._market.streams.get(symbol):
                 for row in self._persist(self._store.pending_calibrations, symbol):
                     changes = Changes()
                     if self._persist(self._try_adopting, stream, row, changes):
@@ -89,7 +89,7 @@ class Chores:
         try:
             calibration = calibration_of(row)
             reached = stream.ledger.watched if stream.watch else stream.ledger.stored
-            if (calibration.reference or 0) > reached:
+            if (calibration.reference or 0) > (0 if stream.broken else reached):
                 return False
             stream.adopt(calibration, changes)
         except StoreUnavailableError:
@@ -103,11 +103,9 @@ class Chores:
     def _store_outcome(self) -> None:
         order, outcome = self._calibrator.outcomes.get()
         stream = self._market.streams.get(order.symbol)
-        if stream and stream.broken:
-            stream.ordered = False
-        elif stream is None or version_in_force(stream) != order.follows:
+        if stream is None or version_in_force(stream) != order.follows:
             return  # The stream has moved to another daemon, or a command was quicker.
-        elif isinstance(outcome, str):
+        if isinstance(outcome, str):
             self._fail(order.symbol, outcome)
         else:
             self._market.commit([], Changes(calibrations=[outcome]))

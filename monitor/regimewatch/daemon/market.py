@@ -102,9 +102,8 @@ class Market:
 
     def mend(self, stream: LiveStream) -> None:
         changes = Changes()
-        self.host.persist(rebuild, stream, self.context, changes)
+        self.host.persist(rebuild, stream, self.context, changes, self.host.beat)
         self.commit([], changes)
-        self.host.beat()
 
     def start_sweep(self) -> None:
         tail_end = self.host.persist(self.context.archive.store.tail_end)

@@ -4,14 +4,11 @@ from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 
-from msgspec.structs import replace
-
-from regimewatch.archive import calibration_of
+from regimewatch.archive import adoption_order, calibration_of
 from regimewatch.daemon.stream import Context, LiveStream
 from regimewatch.rebuilding import replay
 from regimewatch.settings import StreamSettings
 from regimewatch.stream import checkpoint
-from regimewatch.stream.events import Events
 from regimewatch_storage import tables
 from regimewatch_storage.errors import StoreUnavailableError
 from regimewatch_storage.store import Changes, Row
@@ -40,28 +37,23 @@ def resume_partition(
     return list(streams.values()), lacking
 
 
-def rebuild(stream: LiveStream, context: Context, changes: Changes) -> None:
+def rebuild(
+    stream: LiveStream, context: Context, changes: Changes, beat: Callable[[], None]
+) -> None:
     """Give a stream its watch the slow way, which needs no checkpoint."""
     archive, symbol = context.archive, stream.symbol
-    stored = archive.episodes(symbol)
     try:
-        watch = archive.resume(symbol, stream.ledger.watched, context.plugins)
+        stream.calibration = adoption_order(archive.calibrations(symbol, brief=True))[-1]
+        stream.configure(stream.settings)
+        watch = archive.resume(symbol, stream.ledger.watched, context.plugins, beat)
     except StoreUnavailableError:
         raise
     except Exception as error:
         stream.break_down(error)
         return
-    context.broken.pop(symbol, None)
     if watch:
-        stream.watch = watch
-        stream.configure(stream.settings)
-        time = int(watch.recent.until(watch.standing.tick).times[-1])
-        events = Events()
-        for episode in stored:
-            if episode.end is None and episode.detector not in watch.alarms.open:
-                ended = replace(episode, end=time, outcome="detector restarted")
-                events.episodes.append(("close", ended))
-        stream.record(events, changes)
+        stream.record(stream.end_lost_episodes(watch), changes)
+        stream.resume_with(watch)
         stream.save(changes)
 
 
@@ -70,9 +62,8 @@ def _restore(stream: LiveStream, row: Row, blocks: list[Row], context: Context) 
     try:
         watch = checkpoint.restore(row["state"], calibration_of(row), context.plugins)
         ledger.checkpoint = watch.standing.tick
-        stream.watch = replay(watch, partial(ledger.read, at_hand=blocks), ledger.watched)
+        stream.resume_with(replay(watch, partial(ledger.read, at_hand=blocks), ledger.watched))
     except StoreUnavailableError:
         raise
     except Exception:  # `rebuild` meets it again, and reports it.
         return
-    stream.configure(stream.settings)

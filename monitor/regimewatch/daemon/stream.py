@@ -6,6 +6,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 import msgspec
+from msgspec.structs import replace
 
 from regimewatch.archive import Archive
 from regimewatch.daemon.ledger import Ledger
@@ -13,6 +14,7 @@ from regimewatch.daemon.rejections import Rejections
 from regimewatch.daemon.snapshot import Snapshot, State, Watching
 from regimewatch.hooks.registry import Registry
 from regimewatch.journal import Entry
+from regimewatch.rebuilding import rebuild_from_recent
 from regimewatch.settings import Kind, StreamSettings
 from regimewatch.stream import checkpoint
 from regimewatch.stream.calibration import Calibration
@@ -51,6 +53,8 @@ class LiveStream:
         self.intake = _decode_position(row["position"])
         self.ledger = Ledger(row, unfiled, context.archive.journal)
         self.watch: Watch | None = None
+        self.calibration: Calibration | None = None
+        """The one in force. It outlasts a watch that has broken down."""
         self.ordered = False
         """Whether a calibration has been ordered and not yet adopted."""
         self.alerts: dict[str, int] = {}
@@ -70,7 +74,7 @@ class LiveStream:
     def configure(self, settings: StreamSettings) -> None:
         self.settings = settings
         self.cutoff = last_instant(settings.reference) if settings.reference else None
-        self.reconfigured = bool(self.watch and self.watch.calibration.basis != settings)
+        self.reconfigured = bool(self.calibration and self.calibration.basis != settings)
         """Whether the calibration in force was made under other settings."""
 
     @property
@@ -99,14 +103,23 @@ class LiveStream:
 
     def adopt(self, calibration: Calibration, changes: Changes) -> None:
         """Put a stored calibration in force."""
-        events, plugins = Events(), self._context.plugins
-        self.watch = Watch.begin(calibration, plugins, self.ledger.read, self.watch, events)
+        events, plugins, ledger = Events(), self._context.plugins, self.ledger
+        if self.broken:
+            references = self._context.archive.references(self.symbol)
+            watch = rebuild_from_recent(
+                calibration, references, ledger.read, ledger.watched, plugins
+            )
+            events = self.end_lost_episodes(watch)
+        else:
+            watch = Watch.begin(calibration, plugins, ledger.read, self.watch, events)
+        checkpoint.dump(watch)  # If a plugin's state cannot be saved, fail before anything changes.
+        self.watch, self.calibration, self.ordered = watch, calibration, False
         self.reconfigured &= calibration.basis != self.settings
-        self.ordered = False
+        self._context.broken.pop(self.symbol, None)
         self._context.failures.update(f"job:{name}" for name in calibration.failed)
-        self.ledger.watched = self.watch.standing.tick
-        self.ledger.enter(None, None)
-        changes.adopt(self.symbol, calibration.version, self.ledger.watched)
+        calibration.adopted = ledger.watched = watch.standing.tick
+        ledger.enter(None, None)
+        changes.adopt(self.symbol, calibration.version, ledger.watched)
         self.record(events, changes)
         self.save(changes)
         log.info(
@@ -117,6 +130,22 @@ class LiveStream:
             calibration.bandwidth,
             calibration.discount,
             " ".join(calibration.notes),
+        )
+
+    def resume_with(self, watch: Watch) -> None:
+        self.watch, self.calibration = watch, watch.calibration
+        self._context.broken.pop(self.symbol, None)
+        self.configure(self.settings)
+
+    def end_lost_episodes(self, watch: Watch) -> Events:
+        """Close the stored episodes that are open, and that a rebuilt watch knows nothing of."""
+        time = int(watch.recent.until(watch.standing.tick).times[-1])
+        return Events(
+            [
+                ("close", replace(episode, end=time, outcome="detector restarted"))
+                for episode in self._context.archive.episodes(self.symbol)
+                if episode.end is None and episode.detector not in watch.alarms.open
+            ]
         )
 
     def save(self, changes: Changes) -> None:

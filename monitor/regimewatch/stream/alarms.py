@@ -1,5 +1,6 @@
 """Turning detectors' signals into episodes."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -79,6 +80,8 @@ class Alarms:
         self, name: str, signal: Signal, tick: int, recent: Ticks, summary: str
     ) -> Episode:
         time, value = int(recent.times[-1]), float(signal.value)
+        if math.isnan(value) or math.isnan(signal.threshold):  # SQL could not store it.
+            raise ValueError(f'The detector "{name}" signalled a value that is not a number.')
         if signal.turn == "peak":
             return replace(
                 self.open[name],
