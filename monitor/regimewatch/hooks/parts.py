@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
 
+import msgspec
+
 if TYPE_CHECKING:
     import numpy as np
 
@@ -178,7 +180,7 @@ class Panel:
     draw: Callable[[Page, Any], None]
 
 
-class Message(NamedTuple):
+class Message(msgspec.Struct, frozen=True):
     """One encoded message, and where it stands in its sender's session if it has one."""
 
     payload: bytes

@@ -15,7 +15,7 @@ _MOST_MESSAGES, _MOST_BYTES = 40_000, 2**22
 _FLOOD = 500
 # A message past the limit is read, so that it can be counted. Past this it costs the connection.
 _UNREADABLE_BYTES = 8 * limits.MESSAGE_BYTES
-_NOBLOCK, _RCVMORE = int(zmq.NOBLOCK), int(zmq.RCVMORE)  # An enum is slow to pass.
+_NOBLOCK = int(zmq.NOBLOCK)  # An enum is slow to pass.
 
 
 class ZeroMQSource:
@@ -103,25 +103,26 @@ class ZeroMQSource:
             ) from None
 
     def _read_routed(self) -> Message:
-        receive, ask = self._socket.recv, self._socket.get
-        peer, first = receive(_NOBLOCK), receive()
-        if not ask(_RCVMORE):
+        # A frame object knows whether more follow, which is quicker than asking the socket.
+        receive = self._socket.recv
+        peer, frame = receive(_NOBLOCK), receive(0, copy=False)
+        first = frame.bytes
+        if not frame.more:
             return Message(first, peer)
-        payload = receive()
-        while ask(_RCVMORE):
-            payload = receive()
+        while frame.more:
+            frame = receive(0, copy=False)
         if session := wire.read_header(first):
-            return Message(payload, peer, *session)
+            return Message(frame.bytes, peer, *session)
         if first.startswith(wire.HEADER):  # Applied without its number, a resend would count twice.
             return Message(b"the header " + first[:100], peer, refusal="malformed")
-        return Message(payload, peer)
+        return Message(frame.bytes, peer)
 
     def _read_plain(self) -> Message | None:
-        topic = payload = self._socket.recv(_NOBLOCK)
-        while self._socket.get(_RCVMORE):
-            payload = self._socket.recv()
+        first = frame = self._socket.recv(_NOBLOCK, copy=False)
+        while frame.more:
+            frame = self._socket.recv(0, copy=False)
         # ZeroMQ matches topics by prefix, so a subscription to SPX also brings SPXW.
-        return None if self._topics and topic not in self._topics else Message(payload)
+        return None if self._topics and first.bytes not in self._topics else Message(frame.bytes)
 
 
 class _Doorman:
