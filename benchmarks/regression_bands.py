@@ -17,6 +17,7 @@ CURVES = {
     "peak": lambda x: x + 1.5 * np.exp(-60 * (x - 0.4) ** 2),
     "step-like": lambda x: np.tanh(8 * (x - 0.5)),
     "kink": lambda x: 2 * np.abs(x - 0.5),
+    "sharp kink": lambda x: 6 * np.abs(x - 0.5),
 }
 # How to draw x, and the stretch over which the band must hold.
 DESIGNS = {
@@ -91,6 +92,8 @@ CASES = [
     Case("sine", "uniform", "t(5)", "rising", 400, "slope"),
     Case("sine", "uniform", "AR(0.6)", "rising", 600, "blocks"),
     Case("sine", "uniform", "AR(0.6)", "rising", 600, "no blocks"),
+    Case("cubic", "normal", "exponential", "wave", 200),
+    Case("sharp kink", "t(4)", "t(5)", "V", 800),
 ]
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""State-price densities against known ones, and on real chains: `python -m benchmarks.state_prices`.
+"""State-price densities of known markets and real chains: `python -m benchmarks.state_prices`.
 
 The real chains need REGIMEWATCH_DATA.
 """

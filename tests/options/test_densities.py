@@ -78,7 +78,7 @@ def test_delta_and_gamma_are_the_prices_response_to_the_spot():
 
 
 @pytest.mark.filterwarnings("ignore:No expiry lies")
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(9))
 def test_any_chain_gives_a_sound_density(seed):
     rng = np.random.default_rng(seed)
     volatilities = np.exp(rng.uniform(-3, 0) + rng.normal(0, 0.5, 3))

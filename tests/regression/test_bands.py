@@ -16,7 +16,7 @@ def test_uniform_bands_cover_the_true_curve_as_often_as_they_say():
         Case("cubic", "normal", "exponential", "wave", 200),
         Case("peak", "t(4)", "t(5)", "V", 200),
     ]
-    uniform, pointwise = np.mean([case.coverage(150, seed) for seed, case in enumerate(cases)], 0)
+    uniform, pointwise = np.mean([case.coverage(300, seed) for seed, case in enumerate(cases)], 0)
     assert 0.92 <= uniform <= 0.98
     assert 0.93 <= pointwise <= 0.97
 

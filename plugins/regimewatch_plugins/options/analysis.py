@@ -169,10 +169,11 @@ def _curves(fit: StatePriceDensity, asked: Floats | None, spot: float) -> pd.Dat
 
 
 def _shown_strikes(fit: StatePriceDensity) -> Floats:
-    smile, above = fit.smile, -fit.call(fit.nodes)[1]
-    mean_above = fit.call(fit.nodes)[0] + fit.nodes * above
+    smile, (calls, slopes) = fit.smile, fit.call(fit.nodes)
+    above, mean_above = -slopes, calls - fit.nodes * slopes
     ends = fit.nodes[(above < above[0] - _UNSHOWN) & (mean_above > _UNSHOWN)][[0, -1]]
-    return smile.strikes(np.linspace(*moneyness_of(ends, smile.years, smile.typical), _POINTS))
+    first, last = moneyness_of(ends, smile.years, smile.typical)
+    return smile.strikes(np.linspace(first, last, _POINTS))
 
 
 def _at_the_money(smile: Smile) -> float:

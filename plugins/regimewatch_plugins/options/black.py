@@ -7,6 +7,7 @@ is σ√τ. That leaves rates and dividends to the caller.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from regimewatch.arrays import Floats
@@ -33,7 +34,7 @@ def time_value(strike: Floats, deviation: Floats | float) -> Floats:
     return sign * (ndtr(sign * upper) - strike * ndtr(sign * (upper - deviation)))
 
 
-def intrinsic(strike: Floats, call: Floats | bool) -> Floats:
+def intrinsic(strike: Floats, call: NDArray[np.bool] | bool) -> Floats:
     return np.maximum(np.where(call, 1 - strike, strike - 1), 0)
 
 

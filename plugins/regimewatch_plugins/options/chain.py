@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from regimewatch import InputError, RegimewatchWarning
 from regimewatch.arrays import Floats
@@ -93,7 +94,7 @@ class Chain:
         volatilities = deviations[found] / np.sqrt(years)
         self.expiries.append(Expiry(date, days, carry, spot, strikes[found], volatilities, spread))
 
-    def _screen(self, quotes: "_Values") -> Floats:
+    def _screen(self, quotes: "_Values") -> NDArray[np.bool]:
         """Which quotes are sound, and the best at their strike."""
         strikes, calls, bids, asks = quotes.strikes, quotes.calls, quotes.bids, quotes.asks
         broken = (asks < -_LEAST_VALUE) | (bids > np.minimum(strikes, 1))
@@ -109,8 +110,12 @@ class Chain:
         covered = [(sound & outside & (calls == side)).sum() >= 2 for side in (False, True)]
         twinned = np.isin(strikes, strikes[sound & outside])
         spare = sound & ~outside & (twinned | np.where(strikes >= 1, covered[1], covered[0]))
-        for reason, rows in [("arbitrage", broken), ("unusable", worthless), ("redundant", spare)]:
-            self.dropped[reason] += int(rows.sum())
+        for reason, marked in [
+            ("arbitrage", broken),
+            ("unusable", worthless),
+            ("redundant", spare),
+        ]:
+            self.dropped[reason] += int(marked.sum())
         return sound & ~spare
 
     def _drop(self, quotes: pd.DataFrame, rows: pd.Series, reason: str) -> pd.DataFrame:
@@ -141,7 +146,7 @@ class _Values:
     """Bids and asks less the intrinsic value: undiscounted, and like the strikes in forwards."""
 
     strikes: Floats
-    calls: Floats
+    calls: NDArray[np.bool]
     bids: Floats
     asks: Floats
 

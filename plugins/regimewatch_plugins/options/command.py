@@ -58,8 +58,9 @@ def spd(
     reading = ReadOptions(date_order=date_order, decimal=decimal, sheet=sheet, encoding=encoding)
     quotes = read_table(file, reading)
     with progress_bars() as progress:
-        given = {"date": date, "spot": spot, "rate": rate, "dividend": dividend}
-        given |= fitting.keywords() | {"progress": progress}
+        market = {"date": date, "spot": spot, "rate": rate, "dividend": dividend}
+        given = fitting.keywords()
+        given.update(market, progress=progress)
         whole = analysis.spd(quotes, maturities, **given)
     result = whole if listed is None else whole.at(listed)
     remarks = [_add_stream([whole, result], stream, config)] if stream else []

@@ -58,14 +58,14 @@ class StatePriceDensity:
 
     @classmethod
     def fit(cls, smile: Smile) -> "StatePriceDensity":
-        moneyness = np.linspace(*_reach(smile), _NODES)
+        moneyness = _nodes(smile)
         nodes = smile.strikes(moneyness)
         spans = math.ceil(np.ptp(moneyness) / _KNOT_SPACING)
         knots = moneyness[0] + np.arange(-3, spans + 4) * _KNOT_SPACING
         pieces = BSpline.design_matrix(moneyness, knots, 3, extrapolate=True).toarray()
-        quoted = np.clip(smile.moneyness[[0, -1]], moneyness[0], moneyness[-1])
-        design, prices = _price_equations(smile, nodes, pieces, np.linspace(*quoted, _TARGETS))
-        penalty = _roughness(knots[2:-2], *quoted)
+        first, last = np.clip(smile.moneyness[[0, -1]], moneyness[0], moneyness[-1])
+        design, prices = _price_equations(smile, nodes, pieces, np.linspace(first, last, _TARGETS))
+        penalty = _roughness(knots[2:-2], first, last)
         coefficients, _ = optimize.nnls(
             np.vstack([design, penalty]), np.append(prices, np.zeros(len(penalty))), maxiter=10_000
         )
@@ -100,14 +100,14 @@ def _deviation(smile: Smile, strikes: Floats) -> Floats:
     return smile.volatility(strikes) * math.sqrt(smile.years)
 
 
-def _reach(smile: Smile) -> Floats:
-    """The moneyness on each side beyond which neither mass nor mean has anything left."""
+def _nodes(smile: Smile) -> Floats:
+    """Even steps of moneyness, out to where neither mass nor mean has anything left."""
     furthest = math.asinh(100 / (smile.typical * math.sqrt(smile.years)))
     moneyness = np.linspace(-furthest, furthest, 4001)
     strikes = smile.strikes(moneyness)
     deviation = _deviation(smile, strikes)
     inside = np.flatnonzero(np.abs(np.log(strikes)) / deviation - deviation / 2 < _TAIL)
-    return moneyness[inside[[0, -1]]]
+    return np.linspace(moneyness[inside[0]], moneyness[inside[-1]], _NODES)
 
 
 def _twice_integrated(strikes: Floats, density: Floats) -> CubicSpline:

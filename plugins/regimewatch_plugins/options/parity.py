@@ -30,7 +30,8 @@ def carry_of(quotes: pd.DataFrame, years: float) -> Carry | None:
         if "rate" not in stated and len(gaps) >= 3:
             near = gaps.iloc[:_PAIRS_FOR_SLOPE]
             slope = stats.theilslopes(near.to_numpy(), near.index.to_numpy()).slope
-            discount = float(np.clip(-slope, *(math.exp(-rate * years) for rate in _RATES[::-1])))
+            most, least = (math.exp(-rate * years) for rate in _RATES)
+            discount = min(max(-float(slope), least), most)
         near = gaps.iloc[:_PAIRS_FOR_FORWARD]
         return Carry(float(np.median(near.index + near / discount)), discount, "parity")
     if "forward" in stated:

@@ -46,7 +46,8 @@ class StreamDensity:
             raise InputError(f"The stored ticks of {symbol} span no time, so it has no pace.")
         pace = (len(times) - 1) / (np.ptp(times) / DAY)
 
-        edges = np.linspace(*watch.density.quantiles(np.array([1e-6, 1 - 1e-6])), _EDGES)
+        lowest, highest = watch.density.quantiles(np.array([1e-6, 1 - 1e-6]))
+        edges = np.linspace(lowest, highest, _EDGES)
         masses = np.diff(watch.density.cdf(edges))
         returns = (edges[1:] + edges[:-1]) / 2 * watch.risk().scale
         returns -= np.average(returns, weights=masses)

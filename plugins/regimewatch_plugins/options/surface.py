@@ -19,7 +19,8 @@ from regimewatch_plugins.options.parity import Carry
 from regimewatch_plugins.regression.analysis import regress
 from regimewatch_plugins.regression.sample import SPARE_ROWS
 
-_IN_SPREAD = 0.25
+_IN_SPREAD = 0.25  # A midpoint's error, as a share of the spread.
+_OF_BANDS = ("level", "block", "derivative", "along")
 _KNOTS = 121
 _END = 0.3  # Stretch of moneyness from which a wing takes its slope.
 _FADE = 0.5  # Stretch over which that slope fades out.
@@ -88,26 +89,17 @@ class Surface:
                 f"No expiry has usable quotes on {date:%Y-%m-%d}. Choose another date."
             )
         typical = float(np.median([np.interp(1, e.strikes, e.volatilities) for e in expiries]))
-        x = pd.concat([_regressors(expiry, typical) for expiry in pool])
+        x = pd.concat([_regressors(expiry, typical) for expiry in pool], ignore_index=True)
         names = _informative(x, several_days=len(pool) > len(expiries))
         if len(x) < (fewest := len(names) + SPARE_ROWS):
             raise InputError(f"The smile needs {fewest} usable quotes, and there are {len(x)}.")
-        y = np.log(np.concatenate([expiry.volatilities for expiry in pool]))
+        y = pd.Series(np.log(np.concatenate([e.volatilities for e in pool])), name="log volatility")
         own = [_regressors(expiry, typical) for expiry in expiries]
         fit = regress(x[names], y, at=pd.concat(own)[names], level=None, **options)
         fitted = np.split(fit["estimate"].to_numpy(), np.cumsum([len(part) for part in own])[:-1])
         smiles = [_smile(e, logs, typical) for e, logs in zip(expiries, fitted, strict=True)]
-        keys = [
-            "regressors",
-            "observations",
-            "method",
-            "kernel",
-            "bandwidth",
-            "rule",
-            "selection",
-            "rmse",
-        ]
-        return cls(expiries, smiles, {key: fit.attrs[key] for key in keys})
+        described = {key: value for key, value in fit.attrs.items() if key not in _OF_BANDS}
+        return cls(expiries, smiles, described)
 
     def smile(self, days: float) -> Smile:
         """Between two expiries, total variance is linear in maturity at each moneyness. Outside
@@ -128,7 +120,8 @@ class Surface:
         def blend(one: Any, other: Any) -> Any:
             return one + place % 1 * (other - one)
 
-        knots = np.linspace(*blend(before.moneyness[[0, -1]], after.moneyness[[0, -1]]), _KNOTS)
+        first, last = blend(before.moneyness[[0, -1]], after.moneyness[[0, -1]])
+        knots = np.linspace(first, last, _KNOTS)
         variances = (s.days * np.exp(2 * s.log_volatility(knots)) for s in (before, after))
         logs = np.log(blend(*variances) / blend(before.days, after.days)) / 2
         rate = blend(*(math.log(s.carry.discount) / s.days for s in (before, after)))
@@ -171,6 +164,5 @@ def _smile(expiry: Expiry, fitted: Floats, typical: float) -> Smile:
     share = share[:-1] / (share[:-1] + share[1:])
     misses = logs[1:-1] - (1 - share) * logs[:-2] - share * logs[2:]
     error = 1.48 * float(np.median(np.abs(misses) / np.sqrt(1 + share**2 + (1 - share) ** 2)))
-    # Smooth midpoints may still be anywhere between bid and ask.
     error = max(error, _IN_SPREAD * expiry.spread)
     return Smile(expiry.days, expiry.carry, typical, moneyness, fitted, error, len(moneyness))

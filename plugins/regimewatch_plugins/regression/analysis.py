@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from regimewatch import InputError, RegimewatchWarning
 from regimewatch.arrays import Floats
@@ -160,7 +161,12 @@ def _checked(bandwidth: Any, sample: Sample, subject: str) -> Floats:
 
 
 def _columns(
-    fit: LocalFit, y: Floats, points: Floats, near: Floats, level: float | None, fitting: Fitting
+    fit: LocalFit,
+    y: Floats,
+    points: Floats,
+    near: NDArray[np.bool],
+    level: float | None,
+    fitting: Fitting,
 ) -> dict[str, Floats]:
     names = ["estimate", *(Band._fields if level else ())]
     columns = {name: np.full(len(points), np.nan) for name in names}

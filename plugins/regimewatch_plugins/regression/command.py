@@ -70,12 +70,15 @@ def regress(
 
     if plot:
         Page.check(plot)
+    if (x or y) and (bar or response != "value"):
+        raise InputError("--bar and --response are for histories. Leave them out, or --x and --y.")
     if x or y:
         data = _from_table(files, x, y, lag, reading)
     else:
         data = _from_histories(files, {"lag": lag, "bar": bar, "response": response}, reading)
     block = block or ("1" if y else "auto")
-    settings = fitting.keywords() | {"derivative": derivative, "along": along, "level": level}
+    settings = fitting.keywords()
+    settings.update(derivative=derivative, along=along, level=level)
     settings["block"] = int(block) if block.isdecimal() else block
     with progress_bars() as progress:
         result = analysis.regress(*data, _points(at, data[0]), progress=progress, **settings)

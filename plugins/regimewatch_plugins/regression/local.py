@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from regimewatch.arrays import Floats
@@ -14,6 +15,7 @@ from regimewatch_plugins.regression.kernels import Factors, widths
 _MOST_TERMS = 36
 _CELLS_AT_ONCE = 2**21
 _FLAT = 1e-11  # Relative eigenvalue below which the neighbours do not determine a term.
+_FAR = 1e300
 _NEAR = 3.5  # Kernel standard deviations. A Gaussian has 0.2% of its peak left there.
 
 
@@ -73,14 +75,12 @@ class LocalFit:
         totals = weights.sum(axis=1, keepdims=True)
         return weights / np.where(totals == 0, np.nan, totals)
 
-    def has_data(self, points: Floats, furthest: Floats | float = math.inf) -> Floats:
+    def has_data(self, points: Floats, furthest: Floats | float = math.inf) -> NDArray[np.bool]:
         """Whether an observation is near each point along all regressors at once."""
         radii = np.minimum([factor.radius for factor in self.factors], _NEAR * widths(self.factors))
         reach = np.minimum(radii * self.bandwidth, furthest)
-        finite = np.isfinite(points).all(axis=1)
-        distances, _ = KDTree(self.x / reach).query(points[finite] / reach, p=math.inf)
-        finite[finite] = distances < 1
-        return finite
+        known = np.nan_to_num(points / reach, nan=_FAR, posinf=_FAR, neginf=_FAR)
+        return KDTree(self.x / reach).query(known, p=math.inf)[0] < 1
 
     @property
     def _terms(self) -> list[tuple[int, ...]]:

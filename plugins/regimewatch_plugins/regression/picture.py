@@ -37,8 +37,14 @@ def draw(page: Page, data: Mapping[str, Any]) -> None:
 def _chart(data: Mapping[str, Any], points: pd.DataFrame, k: int) -> Figure:
     x, values = np.array([at[k] for at in points["at"]]), points.drop(columns="at").astype(float)
     figure = Figure()
+    # The first view leaves out outliers and the widest ends of a band, which flatten the curve.
+    heights = [*values["estimate"], *values.quantile([0.1, 0.9]).to_numpy().ravel()]
     if len(data["regressors"]) == 1 and not data["derivative"]:
-        _add_observations(figure, np.array(data["sample"]), x, values)
+        seen_x, seen_y = np.array(data["sample"]).T
+        marker = {"color": translucent(GREY, 0.55), "size": 4}
+        figure.add_scatter(x=seen_x, y=seen_y, mode="markers", marker=marker, name="data")
+        heights.extend(np.quantile(seen_y, [0.01, 0.99]))
+    figure.update_layout(xaxis_range=_view(x), yaxis_range=_view(heights))
     if data["level"]:
         for prefix, name, opacity in [("uniform_", "uniform", 0.15), ("", "pointwise", 0.25)]:
             band = _band(x, values[f"{prefix}lower"], values[f"{prefix}upper"], opacity)
@@ -51,14 +57,10 @@ def _chart(data: Mapping[str, Any], points: pd.DataFrame, k: int) -> Figure:
     return figure.update_layout(height=440, **titles)
 
 
-def _add_observations(figure: Figure, sample: Any, x: Any, values: pd.DataFrame) -> None:
-    marker = {"color": translucent(GREY, 0.55), "size": 4}
-    figure.add_scatter(x=sample[:, 0], y=sample[:, 1], mode="markers", marker=marker, name="data")
-    # The first view leaves outliers out, or they would flatten the curve.
-    heights = np.append(np.quantile(sample[:, 1], [0.01, 0.99]), values["estimate"].dropna())
-    for update, seen in [(figure.update_xaxes, x), (figure.update_yaxes, heights)]:
-        if margin := 0.06 * np.ptp(seen):
-            update(range=[seen.min() - margin, seen.max() + margin])
+def _view(values: Any) -> list[float] | None:
+    low, high = pd.Series(values).agg(["min", "max"])
+    margin = 0.06 * (high - low)
+    return [low - margin, high + margin] if margin > 0 else None
 
 
 def _band(x: Any, lower: pd.Series, upper: pd.Series, opacity: float) -> Scatter:

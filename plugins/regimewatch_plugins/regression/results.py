@@ -48,7 +48,7 @@ def description(data: Mapping[str, Any]) -> str:
         f"Bandwidth {bandwidths} ({data['rule'] or 'given'}).",
     ]
     if data["rmse"] is not None:
-        sentences.append(f"Leave-one-out RMSE {data['rmse']:.4g}.")
+        sentences.append(f"Leave-one-out RMSE of {data['response']}: {data['rmse']:.4g}.")
     if data.get("level"):
         blocks = f", from blocks of {data['block']} rows" if data["block"] > 1 else ""
         sentences.append(f"Bands at {100 * data['level']:g}%{blocks}.")

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 from scipy import optimize
 from scipy.spatial import KDTree
 
@@ -93,7 +94,7 @@ def _cross_validate(
     return Bandwidths(best, {"rows_scored": int(scored.sum())})
 
 
-def _isolated(x: Floats) -> Floats:
+def _isolated(x: Floats) -> NDArray[np.bool]:
     """Rows where the design is a tenth as dense as is typical, and at most one in twenty."""
     scaled = x / np.maximum(x.std(axis=0), 1e-300)
     distances = KDTree(scaled).query(scaled, k=[min(_NEIGHBOURS, len(x))])[0][:, 0]

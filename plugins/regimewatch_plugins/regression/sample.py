@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from regimewatch import InputError, RegimewatchWarning
 from regimewatch.arrays import Floats
@@ -81,7 +82,8 @@ class Sample:
     def _line(self, k: int) -> Floats:
         """Across the middle 98% of one regressor, with the others at their medians."""
         line = np.tile(np.median(self.x, axis=0), (_GRID, 1))
-        line[:, k] = np.linspace(*np.quantile(self.x[:, k], [0.01, 0.99]), _GRID)
+        first, last = np.quantile(self.x[:, k], [0.01, 0.99])
+        line[:, k] = np.linspace(first, last, _GRID)
         return line
 
     def _check_design(self) -> None:
@@ -149,7 +151,7 @@ def _names(values: Any, role: str, count: int) -> list[str]:
     return [role] if count == 1 else [f"{role}{k + 1}" for k in range(count)]
 
 
-def _complete_rows(table: Floats, names: list[str]) -> Floats:
+def _complete_rows(table: Floats, names: list[str]) -> NDArray[np.bool]:
     faulty = ~(np.abs(table) < _LARGEST)
     if faulty.any():
         counts = zip(names, faulty.sum(axis=0), strict=True)
@@ -158,7 +160,7 @@ def _complete_rows(table: Floats, names: list[str]) -> Floats:
         _warn(
             f"Skipped {skipped:,} of {len(table):,} rows for missing or infinite values: {where}."
         )
-    return ~faulty.any(axis=1)
+    return faulty.sum(axis=1) == 0
 
 
 def _warn(message: str) -> None:
