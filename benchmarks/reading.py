@@ -56,6 +56,10 @@ def with_pandas(path: Path) -> int:
     return len(pd.read_csv(path))
 
 
+def with_pandas_dates(path: Path) -> int:
+    return len(pd.read_csv(path, parse_dates=["Date"]))
+
+
 def with_regimewatch(path: Path) -> int:
     return len(read_histories(path, ReadOptions())[0].ticks)
 
@@ -69,8 +73,12 @@ def _timed(read, path: Path) -> tuple[int, float, float]:
 
 
 def measure(read, path: Path, rows: int) -> tuple[float, float]:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        found, seconds, mebibytes = pool.submit(_timed, read, path).result()
+    """The best of a few runs, where they are short."""
+    runs = []
+    while len(runs) < 3 and sum(seconds for _, seconds, _ in runs) < 3:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            runs.append(pool.submit(_timed, read, path).result())
+    found, seconds, mebibytes = min(runs)
     assert found == rows
     return seconds, mebibytes
 
@@ -82,6 +90,7 @@ if __name__ == "__main__":
             write(path, rows, clean=True)
             print(f"{rows:,} rows, {path.stat().st_size / 2**20:,.0f} MiB")
             results = {"pandas.read_csv": measure(with_pandas, path, rows)}
+            results["with parse_dates"] = measure(with_pandas_dates, path, rows)
             results["clean CSV"] = measure(with_regimewatch, path, rows)
             write(path, rows, clean=False)
             results["European CSV"] = measure(with_regimewatch, path, rows)

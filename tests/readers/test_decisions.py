@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 from regimewatch.errors import InputError
+from regimewatch.plugin import ReadOptions, read_histories, read_table
 from regimewatch.readers import limits
 from tests.support import daily, shifting
 
@@ -266,8 +267,6 @@ def test_a_workbook_may_mix_numbers_with_text_and_have_a_cover(read):
 
 
 def test_standard_input_can_be_read_twice(monkeypatch):
-    from regimewatch.plugin import ReadOptions, read_histories
-
     content = gzip.compress(b"Date,Close,rv\n2020-03-16,1,2\n")
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(content)))
     assert values_of(read_histories("-", ReadOptions())) == {"stdin": [1]}
@@ -275,8 +274,6 @@ def test_standard_input_can_be_read_twice(monkeypatch):
 
 
 def test_a_file_past_the_limit_is_refused_by_its_size_alone(write):
-    from regimewatch.plugin import read_table
-
     with (path := write("")).open("wb") as file:
         file.truncate(2**30 + 1)
     with pytest.raises(InputError, match="over the limit of 1,024 MiB"):

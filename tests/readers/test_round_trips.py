@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 
 from regimewatch.errors import InputError
 from regimewatch.plugin import ReadOptions, read_histories
+from tests.readers.vendors import DAILY, INTRADAY
 
 FRENCH = "janv. févr. mars avr. mai juin juil. août sept. oct. nov. déc."
 DAY_FORMS = [
@@ -162,8 +163,6 @@ def test_many_symbols_survive_each_format_in_long_and_wide_form(path, writer, ta
 @settings(max_examples=100)
 @given(st.data())
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(path, data):
-    from tests.readers.vendors import DAILY, INTRADAY
-
     content = data.draw(st.sampled_from([*DAILY.values(), *INTRADAY.values()])).encode()
     for _ in range(3):
         at = data.draw(st.integers(0, len(content)))

@@ -106,8 +106,8 @@ def _rows_of_object(node: Record) -> list[Any]:
     match node:
         case {"columns": [*names], "data": [list(), *_] as data}:  # pandas' "split".
             index = node["index"] if isinstance(node.get("index"), list) else [None] * len(data)
-            rows = ([time, *row] for time, row in zip(index, _rows(data), strict=False))
-            return [dict(zip(["", *map(str, names)], row, strict=False)) for row in rows]
+            cells = ([time, *row] for time, row in zip(index, _rows(data), strict=False))
+            return [dict(zip(["", *map(str, names)], row, strict=False)) for row in cells]
         case {"symbol": symbol, "kind": kind, "ticks": [*ticks]}:  # Ours, where prices are returns.
             about = {"symbol": symbol, "kind": "level" if kind == "level" else "return"}
             return [about | tick for tick in ticks if isinstance(tick, dict)]

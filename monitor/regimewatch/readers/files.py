@@ -102,6 +102,7 @@ class _Reading:
         if len(symbols) <= 1:
             return {symbol_of(symbols[0]) if len(symbols) else "": np.arange(len(codes))}
         ends = np.cumsum(np.bincount(codes + 1))[:-1]
+        codes = codes.astype(np.min_scalar_type(-len(symbols)))  # NumPy sorts these by radix.
         nameless, *groups = np.split(np.argsort(codes, kind="stable"), ends)
         self._skip("with no symbol", nameless)
         if len(alike := symbols[symbols.map(lambda s: fold(str(s))).duplicated(keep=False)]):

@@ -122,6 +122,8 @@ def parse_moments(cells: pa.ChunkedArray, order: DateOrder | None, place: Place)
 
 
 def _parse_iso(cells: pa.ChunkedArray) -> Moments | None:
+    if re.fullmatch(r"\d\d:\d\d[:.\d]*", cells[0].as_py() or ""):
+        cells = pc.binary_replace_slice(cells, 0, 0, "1970-01-01 ")
     head = cells[:100]
     with suppress(pa.ArrowInvalid):
         head.cast(pa.timestamp("ns"))  # Arrow is slow to fail on many cells.

@@ -90,12 +90,17 @@ def _are_recent(numbers: Any) -> bool:
 
 
 def _unix(numbers: Any) -> Integers:
-    # Exchanges have changed their unit in mid-history; but near 1970, size does not tell the unit.
-    mixed = _are_recent(numbers)
-    units = _own_units(numbers) if mixed else unix_unit(np.quantile(np.abs(numbers), 0.9))
+    units: Any = unix_unit(numbers.max())
+    if numbers.min() < 0 or units != unix_unit(numbers.min()):
+        # Exchanges have changed unit in mid-history; but near 1970, size does not tell the unit.
+        usual = unix_unit(np.quantile(np.abs(numbers), 0.9))
+        units = _own_units(numbers) if _are_recent(numbers) else usual
     valid = np.abs(numbers) < LATEST / units
     numbers = np.where(valid, numbers, 0)
     whole = numbers.astype(np.int64)
-    # A float holds today's time to about a microsecond, and the rest is rounding noise.
-    fraction = np.round((numbers - whole) * units / 1000).astype(np.int64) * 1000
-    return np.where(valid, whole * units + fraction, NO_TIME)
+    times = whole * units
+    if (whole != numbers).any():
+        # A float holds today's time to about a microsecond, and the rest is rounding noise.
+        times += np.round((numbers - whole) * units / 1000).astype(np.int64) * 1000
+    times[~valid] = NO_TIME
+    return times

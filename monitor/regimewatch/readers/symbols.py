@@ -68,7 +68,9 @@ def _steadies(labelled: pd.DataFrame) -> bool:
 
 
 def _separates(column: pd.Series, times: Integers) -> bool:
-    if len(pd.unique(times)) > 0.75 * len(times):
+    in_order = (times[1:] >= times[:-1]).all()
+    moments = 1 + np.count_nonzero(times[1:] != times[:-1]) if in_order else len(pd.unique(times))
+    if moments > 0.75 * len(times):
         return False
     codes, distinct = pd.factorize(column)
     repeated = pd.DataFrame({"code": codes, "time": times}).duplicated()

@@ -1,6 +1,8 @@
 """Finding which columns of a table hold its times."""
 
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -30,7 +32,7 @@ from regimewatch.times import DAY
 _CLOCK_NAMES = {"time", "heure", "zeit", "uhrzeit", "hora", "ora", "tijd", "czas", "время", "hour"}
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
 _SAMPLE = 1000
-_LONG_INTEGER = re.compile(r"\d{16,19}")
+_LONG_INTEGER = r"^(\d{16,18}|[1-8]\d{18})$"
 
 _Content = Literal["dates", "numbers", "clocks"]
 _PREFERENCE = ("dates", "numbers", "clocks")
@@ -127,23 +129,26 @@ class TimeFinder:
             called = named.plain == "time" and (whole or not name.isupper() or len(name) > 3)
             return "numbers" if called or hidden or (name == "t" and whole) else None
         cells = sample(_cells(column))
-        tests: dict[_Content, object] = {
-            "numbers": sum(bool(_LONG_INTEGER.fullmatch(cell)) for cell in cells) > len(cells) / 2
-            and (named.role == "time" or could_be_times(self._numbers(name))),
-            "dates": sum(map(is_date, cells)) > len(cells) / 2,
-            "clocks": sum(map(is_clock, cells)) > len(cells) / 2,
-        }
-        return next((content for content, holds in tests.items() if holds), None)
+
+        def mostly(test: Callable[[str], object]) -> bool:
+            return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
+
+        if mostly(re.compile(_LONG_INTEGER).match):
+            return (
+                "numbers" if named.role == "time" or could_be_times(self._numbers(name)) else None
+            )
+        return "dates" if mostly(is_date) else "clocks" if mostly(is_clock) else None
 
     def _numbers(self, name: str, rows: int | None = _SAMPLE) -> np.ndarray:
         column = self.frame[name].iloc[:rows]
         if column.dtype.kind in "fiu":
             return column.to_numpy()
         cells = _cells(column)
-        whole = pc.match_substring_regex(cells, r"^(\d{16,18}|[1-8]\d{18})$")
-        if not pc.any(whole).as_py():
+        if not pc.any(pc.match_substring_regex(cells[:_SAMPLE], _LONG_INTEGER)).as_py():
             return np.empty(0)
-        return nanoseconds(pc.if_else(whole, cells, None))
+        with suppress(pa.ArrowInvalid):
+            return nanoseconds(cells)
+        return nanoseconds(pc.if_else(pc.match_substring_regex(cells, _LONG_INTEGER), cells, None))
 
     def _moments(self, name: str) -> Moments:
         column = self.frame[name]
