@@ -20,6 +20,8 @@ CASES = {
     "law 7": (LAWS[7], "modified-gamma"),
     "half-Gaussian": (stats.halfnorm(), "reflection"),
     "exponential, fixed": (stats.expon(), "jones-foster"),
+    "Gaussian, -5 to 5": (stats.norm(), "auto", (-5, 5)),
+    "gamma(2), 0 to 12": (stats.gamma(2), "auto", (0, 12)),
 }
 
 
@@ -27,10 +29,14 @@ def draw(law, size: int, rng: np.random.Generator) -> np.ndarray:
     return law.sample(size, rng=rng) if hasattr(law, "sample") else law.rvs(size, random_state=rng)
 
 
-def coverage(law, kernel: str, size: int, samples: int, seed: int = 0) -> tuple[float, float]:
-    """Shares of uniform and of pointwise bands that hold, at 60 points over the central 98%."""
-    rng = np.random.default_rng([seed, size])
-    at = np.linspace(*np.quantile(draw(law, 100_000, rng), [0.01, 0.99]), 60)
+def coverage(case: str, size: int, samples: int) -> tuple[float, float]:
+    """Shares of uniform and of pointwise bands that hold, at 60 points.
+
+    The points span the central 98% of the law, unless the case gives their range.
+    """
+    (law, kernel, *given), rng = CASES[case], np.random.default_rng([list(CASES).index(case), size])
+    span = given[0] if given else np.quantile(draw(law, 100_000, rng), [0.01, 0.99])
+    at = np.linspace(*span, 60)
     truth, held = law.pdf(at), []
     for _ in range(samples):
         found = regimewatch.density(draw(law, size, rng), at, kernel)
@@ -45,7 +51,7 @@ if __name__ == "__main__":
     parser.add_argument("--sizes", type=int, nargs="+", default=[300, 3000])
     asked = parser.parse_args()
     print(f"{'uniform (pointwise)':36}" + "".join(f"{f'n = {n}':>16}" for n in asked.sizes))
-    for name, (law, kernel) in CASES.items():
-        shares = [coverage(law, kernel, size, asked.samples) for size in asked.sizes]
+    for name, (_, kernel, *_) in CASES.items():
+        shares = [coverage(name, size, asked.samples) for size in asked.sizes]
         cells = "".join(f"{uniform:8.1%} ({pointwise:.1%})" for uniform, pointwise in shares)
         print(f"{name:20}{kernel:16}{cells}", flush=True)

@@ -52,6 +52,7 @@ CASES = {
     "log-MEM, persistence 0.97": (Mem(0.35, beta=0.62, shape=4), "critical"),
     "HAR-MEM, persistence 0.94": (Mem(0.45, 0.33, 0.16), "critical"),
     "log-MEM, pole and zeros": (Mem(0.06, beta=0.9, shape=0.8, zeros=0.03), "critical"),
+    "independent, gamma": (Mem(shape=2), "critical"),
     "independent, pole and zeros": (Mem(shape=0.8, zeros=0.1), "warning"),
     "independent, lognormal": (Mem(), "warning"),
 }

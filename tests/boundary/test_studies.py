@@ -40,9 +40,9 @@ def test_the_chosen_c_halves_the_error_of_the_modified_kernel_on_law_5():
     assert paper.table_6("refined-gamma", None, 100) < paper.TABLE_6_LAW_5["refined-gamma"][1] / 2
 
 
-@pytest.mark.parametrize("case", ["t(4)", "gamma(2)"])
+@pytest.mark.parametrize("case", ["Gaussian, -5 to 5", "gamma(2), 0 to 12"])
 def test_bands_cover_at_about_their_level(case):
-    uniform, pointwise = boundary_bands.coverage(*boundary_bands.CASES[case], 500, samples=120)
+    uniform, pointwise = boundary_bands.coverage(case, 500, samples=120)
     assert 0.89 <= uniform < 1  # Three standard errors.
     assert 0.92 <= pointwise <= 0.98
 

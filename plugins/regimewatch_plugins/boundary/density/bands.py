@@ -28,16 +28,21 @@ class Corrected(NamedTuple):
     variance: Floats
     quantum: Floats
     """What one value nearby adds to the centre: Σw² ∫L²."""
+    near_zero: np.ndarray
+    """Whether the point is within about a bandwidth of the boundary."""
     largest: Floats
     """For each bootstrap draw, the largest standardised deviation over the points."""
 
     def limits(self, critical: float) -> tuple[Floats, Floats]:
-        count = self.square / self.quantum**2
-        fewest, most = poisson_limits(count, critical)
+        centre, quantum = np.maximum(self.centre, 0), self.quantum
+        count = np.maximum(self.square / quantum**2, centre / quantum)
         # The sample's size is fixed, which makes the variance less than a Poisson count's.
         ratio = np.divide(self.variance, self.square, out=np.ones_like(count), where=count > 1e-9)
-        step, centre = self.quantum * np.sqrt(ratio), np.maximum(self.centre, 0)
-        return np.maximum(centre - step * (count - fewest), 0), centre + step * (most - count)
+        fewest, most = poisson_limits(count, critical * np.sqrt(ratio.clip(1e-6, 1)))
+        # A density may vanish at zero with values right beside it, which a count's mean cannot.
+        gaussian = critical * np.sqrt(self.variance) * self.near_zero
+        lower = centre - np.maximum(quantum * (count - fewest), gaussian)
+        return np.maximum(lower, 0), centre + quantum * (most - count)
 
 
 def bands(smoother: Smoother, sample: Sample, at: Floats, level: float, seed: int) -> list[Floats]:
@@ -48,7 +53,7 @@ def bands(smoother: Smoother, sample: Sample, at: Floats, level: float, seed: in
     return [*corrected.limits(pointwise), *corrected.limits(uniform)]
 
 
-def poisson_limits(count: Floats, critical: float) -> tuple[Floats, Floats]:
+def poisson_limits(count: Floats, critical: Floats | float) -> tuple[Floats, Floats]:
     """The two means λ at which the deviance 2 (N ln(N/λ) - N + λ) is `critical` squared.
 
     >>> [round(float(limit), 2) for limit in poisson_limits(np.array(10.0), 1.96)]
@@ -89,4 +94,5 @@ def _correct(plain: Smoother, sample: Sample, at: Floats, rng: np.random.Generat
         deviations = loadings @ draws[run.start - first : run.stop - first]
         deviations -= np.outer(mean / deviation, common)
         largest = np.maximum(largest, np.abs(deviations).max(axis=0))
-    return Corrected(centre, square, np.maximum(variance, 0), quantum, largest)
+    near_zero = (plain.place(at) < 2) & plain.bounded
+    return Corrected(centre, square, np.maximum(variance, 0), quantum, near_zero, largest)

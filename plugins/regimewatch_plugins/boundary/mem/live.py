@@ -16,7 +16,7 @@ from regimewatch_plugins.nulls.resampling import BlockBootstrap, Urn
 if TYPE_CHECKING:
     from regimewatch_plugins.boundary.mem.fitting import Fit
 
-_ORDERS = [(1, 0, False), (1, 1, False), (2, 1, False), (1, 0, True), (1, 1, True)]
+_ORDERS = [(1, 0, False), (1, 0, True), (1, 1, True)]  # The last holds the log-MEM(1, 1) too.
 _MOST_PERSISTENT = 0.998
 _BAD_PRINT = 10  # Times the 99th percentile.
 _WARM_UP = 250
@@ -84,19 +84,24 @@ def _around(fit: "Fit", count: int, rng: np.random.Generator) -> Floats:
     root = axes * np.sqrt(variances.clip(0)) @ axes.T  # Symmetric, so the axes' signs cancel.
     rows = np.tile(fit.model.coefficients, (count, 1))
     rows[:, terms] += rng.standard_normal((count, len(terms))) @ root
-    rows[:, recursion.ALPHA] += 2 / len(fit.errors)  # Estimates of persistence run about this low.
+    # Estimates of persistence run low, by about twice the mean lag over the sample's size.
+    lag = _lag_weights(np.array([fit.model.coefficients]))[0] @ np.arange(1, recursion.MONTH + 1)
+    rows[:, recursion.ALPHA] += 2 * max(lag, 0) / len(fit.errors)
     return rows
 
 
-def _settles(rows: Floats) -> np.ndarray:
-    """Whether a shock to ln x dies out, taking the logarithm of a mean as the mean logarithm."""
+def _lag_weights(rows: Floats) -> Floats:
+    """How ln x depends on its own past, taking the logarithm of a mean as the mean logarithm."""
     weights = np.zeros((len(rows), recursion.MONTH))
     for first in (recursion.ALPHA, recursion.BETA):
         weights[:, : recursion.LAGS] += rows[:, first : first + recursion.LAGS]
     weights[:, : recursion.WEEK] += rows[:, [recursion.WEEKLY]] / recursion.WEEK
-    weights += rows[:, [recursion.MONTHLY]] / recursion.MONTH
-    # The Schur-Cohn test: every partial autocorrelation lies within ±1.
-    stable = np.ones(len(rows), bool)
+    return weights + rows[:, [recursion.MONTHLY]] / recursion.MONTH
+
+
+def _settles(rows: Floats) -> np.ndarray:
+    """Whether a shock dies out: every partial autocorrelation must lie within ±1."""
+    weights, stable = _lag_weights(rows), np.ones(len(rows), bool)
     while weights.shape[1]:
         stable &= np.abs(weights[:, -1]) < 1
         last, rest = np.where(stable[:, None], weights[:, -1:], 0), weights[:, :-1]
