@@ -21,10 +21,11 @@ def news_grid(sample: Sample) -> list[float]:
 def banded_curve(
     model: WvArch | NonparametricGarch, sample: Sample, seed: int = 0
 ) -> dict[str, list[float]]:
-    """The volatility at each point of the grid, and pointwise percentile limits."""
+    """The volatility at each point of the grid, between pointwise percentile limits."""
     draws = model.resampled_impacts(_NEWS, np.random.default_rng(seed), _DRAWS)
     lower, upper = np.quantile(draws, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0)
-    limits = {"lower": lower, "upper": upper}
+    estimate = model.impact(_NEWS)
+    limits = {"lower": np.minimum(lower, estimate), "upper": np.maximum(upper, estimate)}
     return plain_curve(model, sample) | {
         name: (sample.deviation * limit).tolist() for name, limit in limits.items()
     }

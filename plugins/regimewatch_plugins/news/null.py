@@ -4,6 +4,7 @@ Shocks are resampled residuals. Each path takes its own curve from a bootstrap o
 thresholds from the point estimate alone let through more than the budget.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,8 @@ from regimewatch_plugins.news.units import Sample, obstacle
 from regimewatch_plugins.nulls.resampling import BlockBootstrap, Urn
 
 _CURVES = 100
-_MOST_PERSISTENT = 0.999
+# Over √n, about three standard errors of the log variance of n clustered returns.
+_VARIANCE_DOUBT = 18.0
 _WARM_UP = 250
 
 
@@ -52,8 +54,7 @@ class GarchNull:
         shocks = (residuals - residuals.mean()) / residuals.std()
         candidates = fitted.resampled(np.random.default_rng(study.settings.seed), _CURVES)
         for parameters in candidates:
-            # Where c averages 1 or more, the variance has no level to return to.
-            parameters[:-1] *= min(_MOST_PERSISTENT / growth(parameters, shocks).mean(), 1)
+            _restrain(parameters, shocks)
         persistence = growth(fitted.parameters, shocks).mean()
         return CurveSampler(
             sample.mean,
@@ -62,3 +63,11 @@ class GarchNull:
             candidates,
             f"nonparametric GARCH with persistence {persistence:.3f} and resampled residuals",
         )
+
+
+def _restrain(parameters: Floats, shocks: Floats) -> None:
+    """Lower the curve, in place, until the long-run variance ω / (1 - mean c) is one that the
+    history could have had. A curve that averages 1 or more would explain any crash."""
+    highest = math.exp(_VARIANCE_DOUBT / math.sqrt(len(shocks)))
+    persistence = max(1 - parameters[-1] / highest, 0)
+    parameters[:-1] *= min(persistence / growth(parameters, shocks).mean(), 1)
