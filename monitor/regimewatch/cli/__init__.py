@@ -18,7 +18,10 @@ from regimewatch.text import printable
 from regimewatch_storage.errors import StoreError
 
 _PANELS = ["Monitor", "Store", "Analyses", "Set-up"]
-_GROUPS = {"config": "Write or check a configuration file.", "reference": "Move a reference date."}
+_GROUPS = {
+    "config": "Write or check a configuration file.",
+    "reference": "Move a reference date, or list them.",
+}
 
 
 def main() -> None:

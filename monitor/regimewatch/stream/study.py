@@ -97,6 +97,11 @@ class Study:
         return self._watch(self.sample_ticks)
 
     @property
+    def scored_from(self) -> int:
+        """Unless told otherwise, the first fifth of the sample, up to 250 ticks, only warms up."""
+        return self.score_from or max(min(len(self.sample_ticks) // 5, 250), 1)
+
+    @property
     def budget(self) -> float:
         """This stream's share of the false-alarm budget."""
         return self.settings.budget / self.settings.shared_by

@@ -41,6 +41,8 @@ class Budgeted:
     name: str
     severity: Severity
     null: Callable[[Study], str]
+    outranks: str = ""
+    """A detector whose thresholds this one never goes below, however badly its own null fits."""
 
     def calibrate(self, study: Study) -> Thresholds:
         sampler = study.plugins.nulls[self.null(study)].fit(study)
@@ -62,6 +64,8 @@ class Budgeted:
         least = floors(names, study.calibration.bandwidth)
         limits = np.maximum(alert, least)
         release = np.maximum(np.quantile(last, _RELEASED, axis=0), least)
+        if lesser := study.calibration.thresholds.get(self.outranks):
+            limits, release = np.maximum(limits, lesser.alert), np.maximum(release, lesser.release)
         return Thresholds(
             statistics=list(names),
             alert=limits.tolist(),
@@ -88,5 +92,8 @@ def _windows(length: int, memory: int) -> Windows:
 
 WARNING = Budgeted("warning", "warning", lambda study: study.settings.warning_null)
 CRITICAL = Budgeted(
-    "critical", "critical", lambda study: study.settings.choice("critical_null", study.kind)
+    "critical",
+    "critical",
+    lambda study: study.settings.choice("critical_null", study.kind),
+    outranks="warning",
 )

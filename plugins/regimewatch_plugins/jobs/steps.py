@@ -1,6 +1,7 @@
 """Fit the forecast, select bandwidth and discount, simulate the quantiles."""
 
 from regimewatch.plugin import Selection, Study
+from regimewatch.settings import SEVERITIES
 from regimewatch_plugins.jobs.bands import pointwise_bands
 
 _SHORT_HISTORY = 250
@@ -31,5 +32,6 @@ def simulate(study: Study) -> None:
     if (count := len(study.history)) < _SHORT_HISTORY:
         study.note(f"Only {count} ticks of history: the budget may not hold as closely as usual.")
     calibration.bands = pointwise_bands(study)
-    for name in study.settings.detectors:
-        calibration.thresholds[name] = study.plugins.detectors[name].calibrate(study)
+    detectors = [study.plugins.detectors[name] for name in study.settings.detectors]
+    for detector in sorted(detectors, key=lambda detector: SEVERITIES.index(detector.severity)):
+        calibration.thresholds[detector.name] = detector.calibrate(study)

@@ -40,7 +40,7 @@ class Search:
 
     def select(self, study: Study) -> Selection:
         settings, kernel = study.settings, symmetric_kernel(study, self.name)
-        sample, start = study.sample, scored_from(study)
+        sample, start = study.sample, study.scored_from
         if study.score_from is None:
             start = max(start, len(sample) - self.most_scored)
         if len(sample) - start < SHORTEST_RUN or np.mean(sample == np.median(sample)) > 0.5:
@@ -93,11 +93,6 @@ class Search:
             for _, centre in list(leaders):
                 visit(map(tuple, np.clip(centre + around, *np.transpose(ranges)).tolist()))
         return leaders[0][1]
-
-
-def scored_from(study: Study) -> int:
-    """Unless told otherwise, the first fifth of the sample, up to 250 ticks, only warms up."""
-    return study.score_from or max(min(len(study.sample) // 5, 250), 1)
 
 
 SEARCHES = [
