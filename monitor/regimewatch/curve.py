@@ -2,11 +2,12 @@
 
 import os
 from pathlib import Path
+from typing import NamedTuple
 
 import zmq
 from zmq.utils import z85
 
-from regimewatch.config import secret
+from regimewatch.config import SourceConfig, secret
 from regimewatch.errors import InputError
 
 _KEY_CHARACTERS = 40
@@ -32,6 +33,23 @@ def secret_key(reference: str, place: str) -> bytes:
 def public_key(text: str, place: str) -> bytes:
     """Written out, or from "env:NAME" or "file:PATH"."""
     return _checked(secret(text, place) if text.startswith(("env:", "file:")) else text, place)
+
+
+class SourceKeys(NamedTuple):
+    own: bytes
+    server: bytes | None
+    clients: set[bytes]
+
+
+def source_keys(config: SourceConfig) -> SourceKeys | None:
+    """The keys that [source] points to, if it uses CURVE."""
+    if config.secret_key is None:
+        return None
+    return SourceKeys(
+        secret_key(config.secret_key, "[source] secret_key"),
+        public_key(config.server_key, "[source] server_key") if config.server_key else None,
+        {public_key(key, "[source] client_keys") for key in config.client_keys},
+    )
 
 
 def be_client(socket: zmq.Socket[bytes], server: bytes, own_secret: bytes) -> None:

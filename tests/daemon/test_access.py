@@ -100,9 +100,10 @@ def test_sub_takes_ticks_from_an_encrypted_publisher(new_daemon, keys, context, 
     daemon.wait(lambda: daemon.metric("ticks_total") == 1, "took the tick")
 
 
-def test_a_secret_key_in_the_file_is_refused_and_not_repeated(new_daemon, keys, tmp_path):
+def test_a_secret_key_in_the_file_is_refused_and_not_repeated(new_daemon, keys, tmp_path, cli):
     secret = (tmp_path / "daemon.key").read_text().strip()
     daemon = new_daemon(source={"secret_key": secret, "client_keys": [keys("desk.pub")]})
+    assert "env:NAME" in cli("config", "check", daemon.config, status=2).err
     daemon.launch()
     assert daemon.process.wait() == 2
     assert "env:NAME" in daemon.log.read_text() and secret not in daemon.log.read_text()

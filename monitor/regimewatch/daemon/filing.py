@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 
 from regimewatch.daemon.stream import LiveStream
 from regimewatch.journal import Entry, encode_entries
@@ -59,9 +59,10 @@ class Filing:
             changes.tail.append({"partition": partition, "entries": encode_entries(some)})
             self._bytes += len(changes.tail[-1]["entries"])
 
-    def _save_due(self, moved: Iterable[LiveStream], changes: Changes) -> None:
+    def _save_due(self, moved: Sequence[LiveStream], changes: Changes) -> None:
         apart = min(max(_REPLAYED_IN_ALL // (len(self._streams) or 1), _LEAST_APART), _MOST_APART)
-        room, long_ago = _CHECKPOINTS_A_STEP, time.monotonic() - _CHECKPOINT_SECONDS
+        room = _CHECKPOINTS_A_STEP + len(moved) // 4
+        long_ago = time.monotonic() - _CHECKPOINT_SECONDS
         for stream in moved:
             ledger = stream.ledger
             unsaved = ledger.watched - ledger.checkpoint

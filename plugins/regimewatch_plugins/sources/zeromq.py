@@ -28,7 +28,7 @@ class ZeroMQSource:
         self._doorman: _Doorman | None = None
         try:
             self._tune(config)
-            self._secure(config)
+            self._secure(curve.source_keys(config))
             self._open(config)
         except BaseException:
             self.close()
@@ -74,19 +74,14 @@ class ZeroMQSource:
         # A publisher drops what a SUB socket does not take. The other two make the sender wait.
         socket.rcvhwm = 1_000_000 if config.socket == "sub" else 1_000
 
-    def _secure(self, config: SourceConfig) -> None:
-        if config.secret_key is None:
-            return
-        own = curve.secret_key(config.secret_key, "[source] secret_key")
-        if config.server_key:
-            server = curve.public_key(config.server_key, "[source] server_key")
-            curve.be_client(self._socket, server, own)
-            return
-        allowed = {curve.public_key(key, "[source] client_keys") for key in config.client_keys}
-        self._doorman = _Doorman(self._context, allowed)
-        self._poller.register(self._doorman.socket, zmq.POLLIN)
-        self._socket.curve_server, self._socket.curve_secretkey = 1, own
-        self._socket.zap_domain = b"regimewatch"
+    def _secure(self, keys: curve.SourceKeys | None) -> None:
+        if keys and keys.server:
+            curve.be_client(self._socket, keys.server, keys.own)
+        elif keys:
+            self._doorman = _Doorman(self._context, keys.clients)
+            self._poller.register(self._doorman.socket, zmq.POLLIN)
+            self._socket.curve_server, self._socket.curve_secretkey = 1, keys.own
+            self._socket.zap_domain = b"regimewatch"
 
     def _open(self, config: SourceConfig) -> None:
         try:

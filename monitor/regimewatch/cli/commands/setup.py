@@ -40,9 +40,11 @@ def check(
     """Check a configuration file, and that the plugins it names are installed."""
     path = file or config or _USUAL_FILE
     configured = load_config(path)
+    from regimewatch.curve import source_keys
     from regimewatch.daemon.service import check
 
     check(configured, Registry())
+    source_keys(configured.source)
     if json:
         defaults = msgspec.structs.asdict(configured.defaults)
         print_json({"valid": True, "defaults": defaults, "streams": configured.streams})
