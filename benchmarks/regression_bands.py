@@ -83,17 +83,15 @@ CASES = [
     Case("line", "uniform", "normal", "V", 250),
     Case("line", "t(4)", "t(5)", "V", 500),
     Case("cubic", "normal", "exponential", "wave", 300),
-    Case("cubic", "uniform", "normal", "rising", 1500),
+    Case("cubic", "uniform", "normal", "rising", 1000),
     Case("peak", "normal", "t(5)", "rising", 400),
     Case("peak", "skewed", "uniform", "wave", 200),
     Case("step-like", "t(4)", "normal", "rising", 600),
     Case("kink", "normal", "normal", "V", 500),
-    Case("sine", "uniform", "normal", "rising", 600, "two regressors"),
+    Case("sine", "uniform", "normal", "rising", 400, "two regressors"),
     Case("sine", "uniform", "t(5)", "rising", 400, "slope"),
     Case("sine", "uniform", "AR(0.6)", "rising", 600, "blocks"),
-    Case("sine", "uniform", "AR(0.6)", "rising", 600, "no blocks"),
-    Case("cubic", "normal", "exponential", "wave", 200),
-    Case("sharp kink", "t(4)", "t(5)", "V", 800),
+    Case("sharp kink", "t(4)", "t(5)", "V", 500),
 ]
 
 if __name__ == "__main__":

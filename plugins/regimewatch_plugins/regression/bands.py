@@ -5,7 +5,8 @@ Three things would each cost the textbook band much of its coverage:
 - Bias. The band is centred on a fit of higher degree and narrower bandwidth than the estimate, and
   has that fit's standard error (after Calonico, Cattaneo and Farrell, 2018).
 - Skewed noise, under which a local mean and a local variance err together. The variance is pooled
-  over a wider window than the mean.
+  over a wider window than the mean, and the uniform band reaches further on the side that the
+  remaining skew endangers.
 - Few neighbours. Critical values are Student's, with each point's own degrees of freedom.
 """
 
@@ -41,6 +42,30 @@ class Band(NamedTuple):
     uniform_upper: Floats
 
 
+class _Local(NamedTuple):
+    """At each point, with w the band's weights scaled to unit length and v those of the pool."""
+
+    centre: Floats
+    variance: Floats
+    rows: Floats
+    """Effective rows in the pool."""
+    cubes: Floats
+    """Σw³: how much of the noise's skewness the centre keeps."""
+    overlap: Floats
+    """Σwv: how far the centre and its variance rest on the same rows."""
+
+    @classmethod
+    def of(cls, weights: Floats, pool: Floats, y: Floats, residuals: Floats) -> "_Local":
+        gain = np.square(weights).sum(axis=1)
+        unit = weights / np.sqrt(gain)[:, None]
+        cubes, overlap = (unit * unit * unit).sum(axis=1), (unit * pool).sum(axis=1)
+        return cls(weights @ y, gain * (pool @ residuals**2), _effective_rows(pool), cubes, overlap)
+
+    def shift(self, z: float) -> Floats:
+        """How a unit of skewness moves the studentised error's quantiles ±z (Cornish-Fisher)."""
+        return (self.cubes - 3 * self.overlap) * (z * z - 1) / 6 - self.overlap / 2
+
+
 def confidence_bands(
     fit: LocalFit, points: Floats, y: Floats, level: float, block: int, seed: int
 ) -> Band:
@@ -52,20 +77,22 @@ def confidence_bands(
     bootstrap = _Bootstrap(residuals, block, seed)
     pieces = []
     for piece in centred.pieces(points):
-        weights, pooled = centred.weights(piece), pool.kernel_weights(piece)
-        variance = pooled @ residuals**2 / _effective_rows(weights)
-        pieces.append([weights @ (y - y.mean()), variance, _effective_rows(pooled)])
+        weights = centred.weights(piece)
+        pieces.append(_Local.of(weights, pool.kernel_weights(piece), y - y.mean(), residuals))
         bootstrap.add(weights)
-    centre, variance, rows = np.hstack(pieces)
-    centre += 0 if fit.derivative else y.mean()
-    typical = np.median(_effective_rows(pool.kernel_weights(fit.x[:: max(len(y) // 25, 1)])))
-    variance /= 1 + _FIT_ERROR / typical
+    local = _Local(*np.hstack(pieces))
+    typical_rows, skewness = _typical(pool, residuals)
     inflation, block_freedom = bootstrap.dependence()
-    error = np.sqrt(variance * inflation)
-    freedom = 1 / (1 / _freedom(rows, typical) + 1 / block_freedom)
-    tails = (1 - level) / 2, min(special.ndtr(-bootstrap.critical_value(level)), (1 - level) / 2)
-    narrow, wide = (-special.stdtrit(freedom, tail) * error for tail in tails)
-    return Band(centre - narrow, centre + narrow, centre - wide, centre + wide)
+    error = np.sqrt(local.variance * inflation / (1 + _FIT_ERROR / typical_rows))
+    freedom = 1 / (1 / _freedom(local.rows, typical_rows) + 1 / block_freedom)
+
+    pointwise = special.ndtri((1 + level) / 2)
+    uniform = max(bootstrap.critical_value(level), pointwise)
+    narrow, wide = (-special.stdtrit(freedom, special.ndtr(-z)) for z in (pointwise, uniform))
+    shift = skewness * local.shift(uniform)
+    centre = local.centre + (0 if fit.derivative else y.mean())
+    edges = -narrow, narrow, -wide - np.maximum(shift, 0), wide - np.minimum(shift, 0)
+    return Band(*(centre + edge * error for edge in edges))
 
 
 def automatic_block(count: int) -> int:
@@ -95,6 +122,14 @@ def _band_fits(fit: LocalFit) -> tuple[LocalFit, LocalFit]:
 def _effective_rows(weights: Floats) -> Floats:
     """How many equally weighted rows would give each mean the same variance."""
     return 1 / np.square(weights).sum(axis=1)
+
+
+def _typical(pool: LocalFit, residuals: Floats) -> tuple[float, float]:
+    """The rows in a pool and the skewness of its noise, around a few of the observations."""
+    weights = pool.kernel_weights(pool.x[:: max(len(residuals) // 25, 1)])
+    scaled = residuals / (np.abs(residuals).max() or 1)
+    skewness = weights @ scaled**3 / np.maximum(weights @ scaled**2, 1e-100) ** 1.5
+    return float(np.median(_effective_rows(weights))), float(skewness.mean())
 
 
 def _freedom(rows: Floats, typical: float) -> Floats:
