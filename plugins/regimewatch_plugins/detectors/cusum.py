@@ -3,7 +3,7 @@
 A tick's rank among the `WINDOW` before it, with ties broken at random, is a PIT that is uniform
 whatever the distribution and however short the history (Barndorff-Nielsen, 1963). So one threshold
 serves every stream, with no error of estimation. Four CUSUMs (Page, 1954) add up the log likelihood
-ratios of those PITs: volatility doubled or halved, and mean up or down by a standard deviation.
+ratios of those PITs: volatility ×1.75 or halved, and mean up or down by a standard deviation.
 The ratios are those of Student's t with 5 degrees of freedom; other laws cost some speed, and
 nothing of the budget. After an alarm the history is dropped, so a lasting shift is reported once.
 """
@@ -23,11 +23,13 @@ from regimewatch.stream.ticks import spread
 WINDOW = 1024
 _BINS = 2048
 _CHANGES = {  # Scale, and shift in standard deviations.
-    "volatility_up": (2.0, 0.0, "Volatility has risen."),
+    "volatility_up": (1.75, 0.0, "Volatility has risen."),
     "volatility_down": (0.5, 0.0, "Volatility has fallen."),
     "mean_up": (1.0, 1.0, "The mean has risen."),
     "mean_down": (1.0, -1.0, "The mean has fallen."),
 }
+# A rise in volatility is the slowest to show and the most urgent, so it gets a head start.
+_HEAD_STARTS = np.array([2.0, 0.0, 0.0, 0.0])
 
 # The state: four sums, the ticks since each was zero, some scalars, and the window of 32-bit keys.
 _SUMS, _AGES, _SEEN, _CENTRE, _UNIT, _LAST, _REPEATS, _KEYS = 0, 4, 8, 9, 10, 11, 12, 13
@@ -69,12 +71,11 @@ class Ranks:
                 state, self._keys, self._scores, values, offset, block.tick, self._seed, self._limit
             )
             if offset < len(values):
-                which = int(state[:_AGES].argmax())
+                sums = state[:_AGES] + _HEAD_STARTS
+                which = int(sums.argmax())
                 name, (*_, summary) = list(_CHANGES.items())[which]
                 lag = int(state[_AGES + which]) - 1
-                signals.append(
-                    Signal("open", offset, name, state[which], self._limit, lag, summary)
-                )
+                signals.append(Signal("open", offset, name, sums[which], self._limit, lag, summary))
                 signals.append(Signal("close", offset, summary="noted"))
                 state[: _SEEN + 1] = 0
                 offset += 1
@@ -122,7 +123,7 @@ def _maxima(bins: NDArray[np.int16], table: Floats) -> Floats:
             for t in range(bins.shape[1]):
                 total = max(total + table[bins[path, t], k], 0.0)
                 if t >= _BURN_IN:
-                    maxima[path] = max(maxima[path], total)
+                    maxima[path] = max(maxima[path], total + _HEAD_STARTS[k])
     return maxima
 
 
@@ -172,7 +173,7 @@ def _next_alarm(
         for k in range(_AGES):
             state[_AGES + k] = state[_AGES + k] + 1 if state[_SUMS + k] > 0 else 1
             state[_SUMS + k] = max(state[_SUMS + k] + table[int(pit * _BINS), k], 0.0)
-            alarm |= state[_SUMS + k] > limit
+            alarm |= state[_SUMS + k] + _HEAD_STARTS[k] > limit
         if alarm:
             return t
     return len(values)
