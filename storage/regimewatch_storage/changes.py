@@ -38,11 +38,12 @@ class Changes:
         chosen = update(table).where(table.c.symbol == symbol, table.c.version == version)
         self._statements.append(chosen.values(adopted=tick))
 
-    def trim_tail(self, partitions: Collection[int], last_id: int) -> None:
+    def trim_tail(self, partitions: Collection[int], last_id: int, most: int | None = None) -> None:
+        """Delete these partitions' rows up to an id, or the `most` oldest of them."""
         table = tables.tail
-        self._statements.append(
-            delete(table).where(table.c.id <= last_id, table.c.partition.in_(partitions))
-        )
+        filed = select(table.c.id).where(table.c.id <= last_id, table.c.partition.in_(partitions))
+        oldest = filed.order_by(table.c.id).limit(most).correlate(None)
+        self._statements.append(delete(table).where(table.c.id.in_(oldest)))
 
     def expire(self, symbol: str, start: int, stop: int) -> None:
         """Delete the blocks that lie wholly between two of a stream's counts."""

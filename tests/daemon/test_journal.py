@@ -27,6 +27,7 @@ def small_steps(monkeypatch):
     """So that a short series sees many sweeps, blocks and checkpoints."""
     for name, value in {"_TAIL_BYTES": 6000, "_STREAMS_A_STEP": 1, "_MOST_APART": 150}.items():
         monkeypatch.setattr(filing, name, value)
+    monkeypatch.setattr(filing, "_ROWS_A_STEP", 8)
     monkeypatch.setattr(ledger, "_FULL_BYTES", 4000)
 
 
@@ -57,7 +58,7 @@ def test_readers_and_restarts_see_every_commit_wherever_it_lies(url, inside, sma
             daemon.crash()
             daemon.start()
     daemon.settle()
-    assert 0 < max(tails) < len(tails)  # Three rows a commit, were it never trimmed.
+    assert 0 < max(tails) < len(tails)  # It would gain up to three rows a commit.
     result = regimewatch.analyze(SERIES, **ROLLING)
     for symbol in symbols:
         assert_is_the_analysis(stored(url, symbol), SERIES, result)

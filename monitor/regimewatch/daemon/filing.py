@@ -9,10 +9,10 @@ from regimewatch.journal import Entry, encode_entries
 from regimewatch_storage.store import Changes
 
 _TAIL_BYTES, _TAIL_SECONDS = 2**23, 300.0
-_STREAMS_A_STEP = 20
+_STREAMS_A_STEP, _ROWS_A_STEP = 2, 200
 # A restart replays the ticks since each checkpoint, so the more streams, the sooner they are due.
 _REPLAYED_IN_ALL, _LEAST_APART, _MOST_APART = 2_000_000, 200, 50_000
-_CHECKPOINTS_A_STEP, _CHECKPOINT_SECONDS = 4, 3600.0
+_CHECKPOINTS_A_STEP, _CHECKPOINT_SECONDS = 2, 3600.0
 
 
 class Filing:
@@ -23,6 +23,7 @@ class Filing:
         self._streams = streams
         self._bytes, self._swept = 0, time.monotonic()
         self._left: list[LiveStream] = []
+        self._rows = self._rows_left = 0
         self._trim: tuple[frozenset[int], int] | None = None
 
     @property
@@ -38,6 +39,7 @@ class Filing:
         """Any sweep under way is given up."""
         self._left = [stream for stream in self._streams if stream.ledger.unfiled]
         self._trim = (partitions, tail_end) if tail_end else None
+        self._rows_left, self._rows = self._rows, 0
         self._bytes, self._swept = 0, time.monotonic()
 
     def give_up_sweep(self) -> None:
@@ -47,7 +49,9 @@ class Filing:
         """Put the latest entry of each of these streams in `changes`, and sweep a step."""
         self._save_due(moved, changes)
         if self._trim:
-            self._sweep(_STREAMS_A_STEP + len(moved) // 4, changes)
+            # Gently, unless the tail has filled again meanwhile.
+            share = 2 if self._bytes > _TAIL_BYTES else 16
+            self._sweep(_STREAMS_A_STEP + len(moved) // share, changes)
         entries: defaultdict[int, list[Entry]] = defaultdict(list)
         for stream in moved:
             ledger = stream.ledger
@@ -58,10 +62,11 @@ class Filing:
         for partition, some in entries.items():
             changes.tail.append({"partition": partition, "entries": encode_entries(some)})
             self._bytes += len(changes.tail[-1]["entries"])
+        self._rows += len(entries)
 
     def _save_due(self, moved: Sequence[LiveStream], changes: Changes) -> None:
         apart = min(max(_REPLAYED_IN_ALL // (len(self._streams) or 1), _LEAST_APART), _MOST_APART)
-        room = _CHECKPOINTS_A_STEP + len(moved) // 4
+        room = _CHECKPOINTS_A_STEP + len(moved) ** 2 // 10_000  # A large commit is slow anyway.
         long_ago = time.monotonic() - _CHECKPOINT_SECONDS
         for stream in moved:
             ledger = stream.ledger
@@ -77,5 +82,7 @@ class Filing:
             stream.ledger.file(changes)
         del self._left[-count:]
         if self._trim and not self._left:
-            changes.trim_tail(*self._trim)
-            self._trim = None
+            self._rows_left -= _ROWS_A_STEP
+            changes.trim_tail(*self._trim, _ROWS_A_STEP if self._rows_left > 0 else None)
+            if self._rows_left <= 0:
+                self._trim = None
