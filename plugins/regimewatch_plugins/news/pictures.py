@@ -27,7 +27,7 @@ _FAMILIES = (
 )
 _READING = (
     "The volatility that follows a return, when those before it were of ordinary size. "
-    f"Shading is a pointwise {LEVEL:.0%} bootstrap band."
+    f"Shading is a pointwise bootstrap band, nominally of {LEVEL:.0%}."
 )
 
 

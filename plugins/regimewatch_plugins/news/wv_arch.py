@@ -64,9 +64,9 @@ class WvArch:
     def resampled_impacts(self, news: Floats, rng: np.random.Generator, draws: int) -> Floats:
         """A row for each refit to innovations that are drawn, with their lags, from the fitted.
 
-        The refits average over a quarter as many ticks, which sheds most of the curve's bias.
+        The refits average over half as many ticks, which sheds much of the curve's bias.
         """
-        mu, points, count = 16 * self.mu, lagged(self.innovations, self.lags), len(self.innovations)
+        mu, points, count = 4 * self.mu, lagged(self.innovations, self.lags), len(self.innovations)
         samples = (rng.integers(self.lags, count, count - self.lags) for _ in range(draws))
         curves = (fit_curve(points[rows], self.innovations[rows], mu) for rows in samples)
         return np.array([after_ordinary_news(curve, news, self.lags) for curve in curves])
