@@ -160,7 +160,7 @@ def test_a_third_party_kernel_and_rule_are_used(third_party):
 
 @pytest.mark.parametrize("kernel", ["gamma", "biweight"])
 def test_a_kernel_that_is_only_a_table_gives_the_same_results(third_party, kernel):
-    tabled, exact = (density(VALUES, AT, name, 0.2) for name in (f"table-{kernel}", kernel))
+    tabled, exact = (density(VALUES, AT, name, 0.22) for name in (f"table-{kernel}", kernel))
     np.testing.assert_allclose(tabled, exact, atol=0.01)
     assert density(VALUES, AT, f"table-{kernel}").attrs["bandwidth"] > 0.01
 
