@@ -44,3 +44,9 @@ def assert_as_unbroken(url):
     for symbol in SYMBOLS:
         assert len(analysis(symbol).alerts) > 10
         assert_is_the_analysis(stored(url, symbol), series(symbol), analysis(symbol))
+
+
+def assert_no_crash(daemon):
+    """Only a calibration process that was orphaned in mid-spawn may leave a traceback."""
+    log = daemon.log.read_text()
+    assert log.count("Traceback") == len(re.findall(r"in _main\n.*from_parent", log))

@@ -109,7 +109,7 @@ def test_when_one_of_two_is_killed_the_other_takes_over_with_the_alerts_of_a_sin
     for daemon in (first, second):
         assert daemon.metric("rejected_total") == 0
         assert daemon.stop() == 0
-        assert "Traceback" not in daemon.log.read_text()
+        load.assert_no_crash(daemon)
 
 
 def test_crashes_of_the_bridge_and_a_restart_of_the_broker_lose_and_repeat_nothing(

@@ -49,7 +49,7 @@ def test_fifty_kills_under_load_leave_the_results_of_an_unbroken_run(new_daemon,
     daemon.wait(lambda: len(load.watched(daemon)) == 4, "watched every tick")
     assert daemon.metric("rejected_total") == 0
     load.assert_as_unbroken(url)
-    assert "Traceback" not in daemon.log.read_text()
+    load.assert_no_crash(daemon)
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import math
 import sqlite3
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
@@ -12,7 +13,7 @@ from alembic.migration import MigrationContext
 from sqlalchemy import event, text
 
 from regimewatch.local_daemon import free_port
-from regimewatch_storage import schema, tables
+from regimewatch_storage import schema, server_lease, tables
 from regimewatch_storage.errors import LeaseLostError, StoreError, StoreUnavailableError
 from regimewatch_storage.partitions import PARTITIONS
 from regimewatch_storage.store import Changes, Store
@@ -174,6 +175,23 @@ def test_sharers_divide_the_partitions_and_their_notices(postgres, open_store):
     assert [set(numbers(store)) for store in stores] == [lease.held for lease in leases]
     with pytest.raises(StoreError, match="Another daemon"):
         open_store(url).lease()
+
+
+def test_a_sharer_that_hangs_loses_its_partitions(postgres, open_store, monkeypatch):
+    url = postgres.new_database()
+    awake = open_store(url).lease(shared=True)
+    monkeypatch.setattr(server_lease, "_FROZEN_SECONDS", 3)
+    hung = open_store(url).lease(shared=True)
+    assert len(hung.review()[0]) == 16
+    deadline = time.monotonic() + 120
+    while awake.held != PARTITIONS:
+        assert time.monotonic() < deadline
+        awake.review()
+        time.sleep(0.1)
+    with pytest.raises(StoreUnavailableError):
+        hung.commit(changes := notice())
+    with pytest.raises(LeaseLostError):
+        hung.commit(changes)
 
 
 @pytest.mark.parametrize(
