@@ -3,7 +3,7 @@
 Three things would each cost the textbook band much of its coverage:
 
 - Bias. The band is centred on a fit of higher degree and narrower bandwidth than the estimate, and
-  has that fit's standard error (after Calonico, Cattaneo and Farrell, 2018).
+  has that fit's standard error (robust bias correction).
 - Skewed noise, under which a local mean and a local variance err together. The variance is pooled
   over a wider window than the mean, and the uniform band reaches further on the side that the
   remaining skew endangers.

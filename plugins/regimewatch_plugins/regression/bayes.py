@@ -96,8 +96,8 @@ def summarise(draws: Floats) -> dict[str, float]:
 def _walk(
     posterior: Posterior, logs: Floats, sampling: Sampling, rng: np.random.Generator
 ) -> Chain:
-    """A random walk whose steps learn the posterior's shape and size (Vihola's robust adaptive
-    Metropolis, 2012). The learning fades, so the chain still converges to the posterior."""
+    """A random walk whose steps learn the posterior's shape and size (robust adaptive
+    Metropolis). The learning fades, so the chain still converges to the posterior."""
     total, size = sampling.burn_in + sampling.draws, len(logs)
     path, errors, moved = np.empty((total, size)), np.empty(total), np.zeros(total, bool)
     density, error = posterior(logs)
