@@ -20,10 +20,12 @@ __all__ = [
     "Result",
     "analyze",
     "density",
+    "nic",
     "regress",
+    "spd",
 ]
 
-_ANALYSES = ("density", "regress")  # Contributed by plugins.
+_ANALYSES = ("density", "nic", "regress", "spd")  # Contributed by plugins.
 _find = exports(__name__, {"offline": ["Result", "analyze"], "publisher": ["Publisher"]})
 
 

@@ -83,3 +83,10 @@ def test_a_daily_pattern_raises_alerts_until_it_is_removed():
 
 def test_the_time_of_day_forecaster_conforms(plugins):
     testing.check_forecaster(plugins.forecasters["time-of-day"])
+
+
+def test_a_level_under_a_symmetric_kernel_has_its_risk_in_the_upper_tail():
+    volumes = np.random.default_rng(0).gamma(2, size=700) * np.repeat([1, 4], [600, 100])
+    result = regimewatch.analyze(volumes, "level", selector="rule-of-thumb", paths=20)
+    assert result.risk["value_at_risk"] == pytest.approx(result.risk["quantiles"]["0.99"])
+    assert result.alerts.summary.str.startswith("The level").all() and len(result.alerts)

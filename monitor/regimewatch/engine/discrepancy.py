@@ -32,9 +32,9 @@ def _gap(run: Floats, bins: Floats) -> float:
         bins[b, 0], bins[b, 1], bins[b, 2] = 0.0, np.inf, -np.inf
     for z in run:
         place = z * size
-        b = np.uint64(place)
-        bins[b, 0] += 1
-        bins[b, 1], bins[b, 2] = min(bins[b, 1], place), max(bins[b, 2], place)
+        k = np.uint64(place)
+        bins[k, 0] += 1
+        bins[k, 1], bins[k, 2] = min(bins[k, 1], place), max(bins[k, 2], place)
     rank = gap = 0.0
     for b in range(size + 1):
         count = bins[b, 0]

@@ -51,12 +51,14 @@ class Risk(NamedTuple):
     fan: Floats
     scorecard: Floats
     upper: bool = False
-    """Whether the risk lies in the upper tail, as it does for values bounded by zero."""
+    """Whether the risk lies in the upper tail, as it does for levels."""
 
     @classmethod
-    def of(cls, density: Density, scorecard: Floats, level: float, scale: float) -> "Risk":
+    def of(
+        cls, density: Density, scorecard: Floats, level: float, scale: float, upper: bool = False
+    ) -> "Risk":
         """`scale` turns what the density describes, which may be residuals, into values."""
-        shape, upper = np.empty(6), density.table.bounded
+        shape = np.empty(6)
         lattice.shape(density.cells, density.state, level if upper else 1 - level, shape)
         return cls(level, scale, shape, density.quantiles(_PROBABILITIES), scorecard.copy(), upper)
 

@@ -23,6 +23,8 @@ class Thresholds(msgspec.Struct, frozen=True):
     """By statistic: an episode closes once all have stayed below these for `hold` ticks."""
     hold: int = 1
     method: str = ""
+    details: dict[str, Any] = {}
+    """Whatever else the detector needs in order to start, as data that JSON can hold."""
 
     def at(self, distance: int) -> dict[str, float]:
         return dict(zip(self.statistics, self.alert[bisect_left(self.ends, distance)], strict=True))

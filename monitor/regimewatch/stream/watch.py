@@ -127,7 +127,8 @@ class Watch:
 
     def risk(self) -> Risk:
         scale = self.forecast.upcoming if self.forecast and self._watches_residuals else 1.0
-        return Risk.of(self.density, self.scorecard, self.settings.var_level, scale)
+        upper = self.calibration.kind == "level"
+        return Risk.of(self.density, self.scorecard, self.settings.var_level, scale, upper)
 
     def recent_spread(self) -> float:
         return spread(self.recent.until(self.standing.tick).values)

@@ -23,11 +23,23 @@ from regimewatch.stream.ticks import spread
 WINDOW = 1024
 _BINS = 2048
 _CHANGES = {  # Scale, and shift in standard deviations.
-    "volatility_up": (1.75, 0.0, "Volatility has risen."),
-    "volatility_down": (0.5, 0.0, "Volatility has fallen."),
-    "mean_up": (1.0, 1.0, "The mean has risen."),
-    "mean_down": (1.0, -1.0, "The mean has fallen."),
+    "volatility_up": (1.75, 0.0),
+    "volatility_down": (0.5, 0.0),
+    "mean_up": (1.0, 1.0),
+    "mean_down": (1.0, -1.0),
 }
+_OF_RETURNS = [
+    "Volatility has risen.",
+    "Volatility has fallen.",
+    "The mean has risen.",
+    "The mean has fallen.",
+]
+_OF_LEVELS = [
+    "The level has left its usual range.",
+    "The level has become steadier.",
+    "The level has risen.",
+    "The level has fallen.",
+]
 # A rise in volatility is the slowest to show and the most urgent, so it gets a head start.
 _HEAD_STARTS = np.array([2.0, 0.0, 0.0, 0.0])
 
@@ -43,15 +55,17 @@ class Cusum:
     def calibrate(self, study: Study) -> Thresholds:
         paths = max(study.settings.paths, _LEAST_PATHS)
         limit = threshold(study.budget, study.calibration.horizon, paths, study.settings.seed)
-        return Thresholds(["cusum"], [[limit]], method="sequential ranks, which need no model")
+        method = "sequential ranks, which need no model"
+        return Thresholds(["cusum"], [[limit]], method=method, details={"kind": study.kind})
 
     def start(self, thresholds: Thresholds, settings: StreamSettings, past: Floats) -> "Ranks":
-        return Ranks(thresholds.alert[0][0], settings.seed, past[-WINDOW:])
+        return Ranks(thresholds, settings.seed, past[-WINDOW:])
 
 
 class Ranks:
-    def __init__(self, limit: float, seed: int, past: Floats) -> None:
-        self._limit, self._seed, self._scores = limit, seed, scores()
+    def __init__(self, thresholds: Thresholds, seed: int, past: Floats) -> None:
+        self._limit, self._seed, self._scores = thresholds.alert[0][0], seed, scores()
+        self._sentences = _OF_LEVELS if thresholds.details["kind"] == "level" else _OF_RETURNS
         self.state = np.zeros(_KEYS + WINDOW // 2)
         self._keys = self.state[_KEYS:].view(np.int32)
         if len(past):
@@ -71,11 +85,11 @@ class Ranks:
                 state, self._keys, self._scores, values, offset, block.tick, self._seed, self._limit
             )
             if offset < len(values):
-                sums = state[:_AGES] + _HEAD_STARTS
-                which = int(sums.argmax())
-                name, (*_, summary) = list(_CHANGES.items())[which]
+                height = (state[:_AGES] + _HEAD_STARTS).max()
+                which = int(state[:_AGES].argmax())  # The likeliest, whichever crossed first.
+                name, summary = list(_CHANGES)[which], self._sentences[which]
                 lag = int(state[_AGES + which]) - 1
-                signals.append(Signal("open", offset, name, sums[which], self._limit, lag, summary))
+                signals.append(Signal("open", offset, name, height, self._limit, lag, summary))
                 signals.append(Signal("close", offset, summary="noted"))
                 state[: _SEEN + 1] = 0
                 offset += 1
@@ -93,7 +107,7 @@ def scores() -> Floats:
     grid = np.sinh(np.linspace(-5, 5, 20_001))
     inner = np.interp(np.arange(1, _BINS) / _BINS, cdf(grid), grid)
     edges = np.concatenate([[-np.inf], inner, [np.inf]])
-    chances = [np.diff(cdf((edges - shift) / scale)) for scale, shift, _ in _CHANGES.values()]
+    chances = [np.diff(cdf((edges - shift) / scale)) for scale, shift in _CHANGES.values()]
     return np.log(_BINS * np.column_stack(chances))
 
 

@@ -3,6 +3,7 @@
 from regimewatch.plugin import Selection, Study
 from regimewatch.settings import SEVERITIES
 from regimewatch_plugins.jobs.bands import pointwise_bands
+from regimewatch_plugins.selectors.rule_of_thumb import USUAL_KERNEL
 
 _SHORT_HISTORY = 250
 
@@ -20,7 +21,8 @@ def select(study: Study) -> None:
         chosen = Selection(settings.bandwidth, settings.discount)
     else:
         chosen = study.plugins.selectors[settings.choice("selector", study.kind)].select(study)
-    calibration.kernel = chosen.kernel or calibration.kernel
+    if chosen.kernel or calibration.kernel == "auto":
+        calibration.kernel = chosen.kernel or USUAL_KERNEL
     calibration.kernel_options = chosen.kernel_options
     calibration.bandwidth, calibration.discount = float(chosen.bandwidth), float(chosen.discount)
     for note in chosen.notes:

@@ -6,6 +6,7 @@ from regimewatch import InputError
 from regimewatch.plugin import Selection, Study, SymmetricKernel
 from regimewatch.stream.ticks import spread
 
+USUAL_KERNEL = "epanechnikov"
 USUAL_DISCOUNT = 0.955  # Garcin, Klein and Laaribi's choice for daily returns.
 
 
@@ -19,7 +20,8 @@ def effective_size(discount: float) -> float:
 
 
 def symmetric_kernel(study: Study, selector: str) -> SymmetricKernel:
-    kernel = study.plugins.kernels[study.calibration.kernel]
+    name = study.calibration.kernel
+    kernel = study.plugins.kernels[USUAL_KERNEL if name == "auto" else name]
     if not isinstance(kernel, SymmetricKernel):
         raise InputError(
             f'The selector "{selector}" needs a symmetric kernel, and "{kernel.name}" is not one.'
