@@ -90,7 +90,7 @@ def latencies(rate: float, streams: int = 1000, seconds: float = 30) -> tuple[La
     return found[0], found[1]
 
 
-def restart(streams: int = 10_000, rounds: int = 12) -> Restart:
+def restart(streams: int = 10_000, rounds: int = 13) -> Restart:
     """After SIGKILL under load, with ticks to replay and a tail to read for every stream."""
     with rig.watching(streams) as daemon:
         for turn in range(rounds):
@@ -100,9 +100,12 @@ def restart(streams: int = 10_000, rounds: int = 12) -> Restart:
             with closing(rig.Sender(daemon.endpoint)) as sender:
                 sender.send(payloads)
                 sender.flush()
-        peak = rig.megabytes(daemon, "VmHWM")
+        before = rig.megabytes(daemon, "VmHWM")
         daemon.kill()
-        return Restart(*rig.seconds_to_ready(daemon), max(peak, rig.megabytes(daemon, "VmHWM")))
+        seconds, after = rig.seconds_to_ready(daemon), rig.megabytes(daemon, "VmHWM")
+        log = daemon.log.read_text()
+        assert " ERROR " not in log and "checkpoint fails" not in log, log[-2000:]
+        return Restart(*seconds, max(before, after))
 
 
 def _rate(daemon: LocalDaemon, payloads: list[bytes], ticks: int) -> Rate:

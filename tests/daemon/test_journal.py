@@ -94,7 +94,7 @@ def test_retention_drops_old_ticks_and_keeps_what_recalibration_needs(
     settings = QUICK | {"reference": str(series.index[1499].date()), "history": 800}
     daemon = inside(url, defaults=settings, storage={"retention": "1000d"})
     feed(daemon, series[:-100], size=100)
-    daemon.tend_until(lambda: not daemon.daemon._market.saved)
+    daemon.tend_until(lambda: not daemon.daemon._chores.step())
 
     archive, count = daemon.archive, len(series) - 100
     kept = sum(row["count"] for row in daemon.store.rows(tables.blocks))

@@ -42,6 +42,9 @@ class Chores:
             self._store_outcome()
         elif self._to_adopt:
             self.adopt([self._to_adopt.popleft()])
+        elif market.filing.unsaved:
+            market.filing.save_some(changes := Changes())
+            market.commit([], changes)
         elif market.behind:
             self._catch_up(market.behind.pop(next(iter(market.behind))))
         elif self._retention and market.saved:

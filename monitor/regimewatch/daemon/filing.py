@@ -3,6 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from itertools import islice
 
 from regimewatch.daemon.stream import LiveStream
 from regimewatch.journal import Entry, encode_entries
@@ -12,7 +13,7 @@ _TAIL_BYTES, _TAIL_SECONDS = 2**23, 300.0
 _STREAMS_A_STEP, _ROWS_A_STEP = 2, 200
 # A restart replays the ticks since each checkpoint, so the more streams, the sooner they are due.
 _REPLAYED_IN_ALL, _LEAST_APART, _MOST_APART = 2_000_000, 200, 50_000
-_CHECKPOINTS_A_STEP, _CHECKPOINT_SECONDS = 2, 3600.0
+_CHECKPOINTS_A_STEP, _CHECKPOINT_SECONDS = 10, 3600.0
 
 
 class Filing:
@@ -21,6 +22,8 @@ class Filing:
     def __init__(self, streams: Collection[LiveStream]) -> None:
         """`streams` is a live view of the daemon's."""
         self._streams = streams
+        self.unsaved: dict[str, LiveStream] = {}
+        """Streams that are due a checkpoint, in the order that they fell due."""
         self._bytes, self._swept = 0, time.monotonic()
         self._left: list[LiveStream] = []
         self._rows = self._rows_left = 0
@@ -47,7 +50,7 @@ class Filing:
 
     def write(self, moved: Sequence[LiveStream], changes: Changes) -> None:
         """Put the latest entry of each of these streams in `changes`, and sweep a step."""
-        self._save_due(moved, changes)
+        self._note_unsaved(moved)
         if self._trim:
             # Gently, unless the tail has filled again meanwhile.
             share = 2 if self._bytes > _TAIL_BYTES else 16
@@ -64,18 +67,18 @@ class Filing:
             self._bytes += len(changes.tail[-1]["entries"])
         self._rows += len(entries)
 
-    def _save_due(self, moved: Sequence[LiveStream], changes: Changes) -> None:
+    def save_some(self, changes: Changes) -> None:
+        """Take the checkpoints that have been due the longest."""
+        for symbol in list(islice(self.unsaved, _CHECKPOINTS_A_STEP)):
+            self.unsaved.pop(symbol).save(changes)
+
+    def _note_unsaved(self, moved: Sequence[LiveStream]) -> None:
         apart = min(max(_REPLAYED_IN_ALL // (len(self._streams) or 1), _LEAST_APART), _MOST_APART)
-        room = _CHECKPOINTS_A_STEP + len(moved) ** 2 // 10_000  # A large commit is slow anyway.
         long_ago = time.monotonic() - _CHECKPOINT_SECONDS
         for stream in moved:
-            ledger = stream.ledger
-            unsaved = ledger.watched - ledger.checkpoint
-            # Streams that move together fall due together, and so must take turns.
-            due = unsaved > apart or (unsaved and ledger.checkpoint_time < long_ago)
-            if due and (room > 0 or unsaved > 2 * apart):
-                stream.save(changes)
-                room -= 1
+            ticks = stream.ledger.watched - stream.ledger.checkpoint
+            if ticks > apart or (ticks and stream.ledger.checkpoint_time < long_ago):
+                self.unsaved[stream.symbol] = stream
 
     def _sweep(self, count: int, changes: Changes) -> None:
         for stream in self._left[-count:]:

@@ -58,8 +58,9 @@ class Market:
 
     def unload(self, partitions: frozenset[int]) -> None:
         self.filing.give_up_sweep()
+        notes = self.behind, self.filing.unsaved, self.host.snapshots, self.context.broken
         for stream in self._streams_of(partitions):
-            for held in (self.streams, self.behind, self.host.snapshots, self.context.broken):
+            for held in (self.streams, *notes):
                 held.pop(stream.symbol, None)
 
     def take(self, batches: dict[tuple[str, Kind], Batch], changes: Changes) -> None:
