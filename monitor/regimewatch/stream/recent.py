@@ -11,6 +11,7 @@ from regimewatch.settings import Kind
 from regimewatch.stream.ticks import Ticks
 
 KEPT = 512
+_PLACES = np.arange(2 * KEPT) % KEPT
 
 
 class Recent:
@@ -24,7 +25,7 @@ class Recent:
 
     def until(self, tick: int) -> Ticks:
         """In order, given that `tick` ticks have been remembered."""
-        places = np.arange(max(tick - KEPT, 0), tick) % KEPT
+        places = _PLACES[max(tick - KEPT, 0) % KEPT :][: min(tick, KEPT)]
         return Ticks(self.times[places], self.values[places])
 
 
@@ -75,10 +76,11 @@ class Shape(NamedTuple):
 
 @jit()
 def _moments(values: Floats, discount: float) -> tuple[float, float, float]:
-    weight = mean = left = right = 0.0
+    weight = total = left = right = 0.0
     for value in values:
         weight = discount * weight + 1
-        mean += (value - mean) / weight
+        total = discount * total + (value - values[-1])  # Exactly zero for constant values.
+    mean = values[-1] + total / weight
     for value in values:
         left = discount * left + min(value - mean, 0.0) ** 2
         right = discount * right + max(value - mean, 0.0) ** 2

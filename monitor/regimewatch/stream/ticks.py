@@ -53,8 +53,9 @@ def spread(values: Floats) -> float:
     >>> round(spread(np.random.default_rng(1).normal(0, 2, 100_000)), 1)
     2.0
     """
-    ordered = np.sort(values)
-    centre = (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
-    distances = np.sort(np.abs(ordered - centre))
-    capped = np.minimum(distances, distances[int(0.99 * (len(values) - 1))])
-    return float(1.258 * (capped.mean() or distances.mean()) or 1e-6 * abs(centre) or 1e-9)
+    ordered, count = np.sort(values), len(values)
+    centre = float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2
+    distances, cap = np.abs(ordered - centre), int(0.99 * (count - 1))
+    distances.partition(cap)
+    total = float(np.minimum(distances, distances[cap]).sum() or distances.sum())
+    return 1.258 * total / count or 1e-6 * abs(centre) or 1e-9

@@ -6,7 +6,7 @@ import numpy as np
 
 from regimewatch.arrays import Floats
 
-_FEWEST_CROSSINGS = 10
+_FEWEST_CROSSINGS, _AMPLE_CROSSINGS = 4, 10
 
 
 def joint_thresholds(maxima: Floats, chance: float) -> Floats:
@@ -24,8 +24,8 @@ def joint_thresholds(maxima: Floats, chance: float) -> Floats:
     array([0.9, 0.9])
     """
     paths = len(maxima)
-    resolved = min(_FEWEST_CROSSINGS / paths, 0.1)
-    if chance < resolved:
+    if chance < min(_FEWEST_CROSSINGS / paths, 0.1):
+        resolved = min(_AMPLE_CROSSINGS / paths, 0.1)
         far, near = (joint_thresholds(maxima, p) for p in (resolved, 5 * resolved))
         return extrapolate(near, far, math.log(resolved / chance) / math.log(5))
     order = np.argsort(-maxima, axis=0, kind="stable")
