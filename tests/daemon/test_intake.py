@@ -36,6 +36,16 @@ def test_without_seq_a_tick_no_later_than_the_last_changes_nothing():
     assert (taken, refused) == (days(0, 1, 9, 10), {"duplicate": 1, "late": 2})
 
 
+def test_an_older_and_longer_file_of_numbered_trades_adds_only_what_is_new():
+    *_, intake = admit(days(20, 20, 21, 22, 23), [*range(5)])
+    assert admit(days(*range(20), 24), [*range(21)], intake=intake)[0] == days(24)
+
+
+def test_a_true_replay_keeps_a_following_tick_that_is_dated_earlier():
+    *_, intake = admit(days(1, 5, 3), [0, 1, 2])
+    assert admit(days(1, 5, 3, 4), [0, 1, 2, 3], intake=intake)[0] == days(4)
+
+
 @pytest.mark.parametrize("place", [0, 1, 2, 150])
 @pytest.mark.parametrize("wrong", [[FAR], [FAR, FAR + DAY], [FAR - 9000 * DAY, FAR]])
 def test_ticks_dated_far_ahead_make_no_later_tick_late(place, wrong):

@@ -38,7 +38,7 @@ def serve(config: Config, plugins: Registry, path: Path | None = None) -> None:
         log.info(
             "Ready: ticks on %s (%s), metrics on http://%s/metrics, %d streams in %s.",
             config.source.endpoint,
-            config.source.socket,
+            config.source.socket if config.source.type == "zeromq" else config.source.type,
             config.metrics.listen,
             len(daemon.snapshots),
             store.name,

@@ -52,6 +52,8 @@ class Intake(msgspec.Struct, array_like=True):
     time: int = _NEVER
     seq: int | None = None
     value: float = 0.0
+    dated: int = _NEVER
+    """`seq`, `value` and this time are those of the last tick accepted."""
     gaps: int = 0
     restarts: int = 0
     restarted: int = _NEVER
@@ -68,7 +70,7 @@ class Intake(msgspec.Struct, array_like=True):
         times, values, seqs = batch
         if self._follows_plainly(times, seqs):
             self.time, self.value, self.seq = times[-1], values[-1], seqs[-1]
-            self.accepted += len(times)
+            self.accepted, self.dated = self.accepted + len(times), self.time
             self.replaying = False
         else:
             times, values = [], []
@@ -132,10 +134,13 @@ class Intake(msgspec.Struct, array_like=True):
             self.restarts += 1
             self.restarted = self.time
         else:
+            if step == 0 and time != self.dated:
+                # Another numbering, as of an older file. Its higher numbers will not be news.
+                self.restarted = max(self.restarted, self.time - 1)
             return "duplicate"
         if time > self.time:
             self._move_to(time)
-        self.accepted, self.seq, self.value = self.accepted + 1, seq, value
+        self.accepted, self.seq, self.value, self.dated = self.accepted + 1, seq, value, time
         return None
 
     def _move_to(self, time: int) -> None:

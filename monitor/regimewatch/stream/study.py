@@ -188,6 +188,8 @@ class Study:
         horizon, times = self.settings.horizon, self.history_ticks.times
         if isinstance(horizon, int):
             return horizon
+        if len(times) > 100:
+            times = np.sort(times)[2:-2]  # A wrong date must not set the pace.
         elapsed = int(times.max()) - int(times.min())
         if elapsed == 0:
             raise InputError(f"The ticks of {self.symbol} span no time. Give the horizon in ticks.")

@@ -1,0 +1,63 @@
+"""The manual names everything that a user can rely on, and its links and examples hold."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+from typer.main import get_command
+
+from regimewatch import plugin, testing
+from regimewatch.cli import build_app
+from regimewatch.config import SECTIONS, parse_config
+from regimewatch.hooks.registry import KINDS
+from regimewatch.schema import keys
+
+ROOT = Path(__file__).parents[1]
+PAGES = {page: page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+MANUAL = "\n".join(PAGES.values())
+
+
+def test_every_setting_has_its_present_description():
+    page = PAGES[ROOT / "docs/configuration.md"]
+    for key in (key for schema in SECTIONS.values() for key in keys(schema)):
+        assert re.search(rf"`{key.name}` \|.*\| {re.escape(key.description)} \|", page), key.name
+
+
+def test_every_hook_and_every_name_for_plugin_authors_is_documented():
+    names = [*(f"regimewatch_{kind}" for kind in KINDS), *plugin.__all__, *testing.__all__]
+    assert [name for name in names if name not in PAGES[ROOT / "docs/plugins.md"]] == []
+
+
+def test_every_built_in_choice_is_documented(plugins):
+    kinds = ["kernels", "selectors", "nulls", "detectors", "forecasters"]
+    names = [part.name for kind in kinds for part in getattr(plugins, kind)]
+    assert [name for name in names if not re.search(f'[`"]{name}[`"]', MANUAL)] == []
+
+
+def test_every_command_is_documented_and_has_help(plugins, cli):
+    for name, command in get_command(build_app(plugins)).commands.items():
+        for words in [f"{name} {sub}" for sub in getattr(command, "commands", [])] or [name]:
+            assert re.search(rf"(regimewatch |`){words}\b", MANUAL), words
+            assert f"Usage: regimewatch {words}" in cli(*words.split(), "--help").out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[page]):
+        path = (page.parent / target).resolve() if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text().lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+def test_example_stream_settings_are_valid(plugins):
+    examples = [tomllib.loads(text) for text in re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)]
+    checked = 0
+    for example in examples:
+        config = parse_config({k: example[k] for k in ("defaults", "streams") if k in example}, "")
+        for settings in [config.defaults, *config.streams.values()]:
+            plugins.check(settings)
+        checked += len(config.streams)
+    assert checked >= 3
