@@ -26,7 +26,7 @@ def rates(market: str, histories: int, history: int, horizon: int, **settings) -
     for seed in range(histories):
         values = MARKETS[market](np.random.default_rng([1, seed]), history + 2 * horizon)
         alerts = regimewatch.analyze(
-            values, warmup=history, horizon=horizon, detectors=list(hits), seed=0, **settings
+            values, warmup=history, horizon=horizon, detectors=list(hits), **settings
         ).alerts
         for severity, counts in hits.items():
             starts = alerts.start[alerts.severity == severity].to_numpy(int)

@@ -4,7 +4,6 @@ The thresholds are averaged over references as well as over what follows them. T
 valid when the reference is renewed, and the budget is a promise about streams in general.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -15,25 +14,23 @@ from regimewatch.engine.simulation import Paths
 from regimewatch.plugin import StreamSettings, Study, Thresholds
 from regimewatch.settings import DIVERGENCES, Severity
 from regimewatch_plugins.detectors.crossing import Crossing, floors
-from regimewatch_plugins.detectors.quantiles import extrapolate, joint_thresholds
+from regimewatch_plugins.detectors.quantiles import joint_thresholds, lengthened
 
-_LONGEST_WINDOW = 8_000
+_LONGEST_STAGE, _LONGEST_QUARTER = 8_000, 4_000
 _FURTHEST_STAGE = 20_000
 _RELEASED = 0.9  # An episode ends when each statistic is back within this quantile of the null.
 
 
 @dataclass(frozen=True)
 class Windows:
-    """Reduces a path to its maxima over the window that ends at each of `ends`, over the last
-    quarter of the final window, and its last value."""
+    """Reduces a path to its maximum in the window up to each of `ends`, and its last value."""
 
     length: int
     ends: tuple[int, ...]
 
     def __call__(self, paths: Paths) -> Paths:
-        spans = [(end - self.length, end) for end in self.ends]
-        spans += [(self.ends[-1] - length, self.ends[-1]) for length in (-(-self.length // 4), 1)]
-        return np.stack([paths[..., start:end].max(axis=2) for start, end in spans], axis=1)
+        maxima = [paths[..., end - self.length : end].max(axis=2) for end in self.ends]
+        return np.stack([*maxima, paths[..., -1]], axis=1)
 
 
 @dataclass(frozen=True)
@@ -47,20 +44,16 @@ class Budgeted:
     def calibrate(self, study: Study) -> Thresholds:
         sampler = study.plugins.nulls[self.null(study)].fit(study)
         horizon, names = study.calibration.horizon, study.settings.statistics
-        windows = _windows(min(horizon, _LONGEST_WINDOW), study.memory)
+        staged = horizon <= _LONGEST_STAGE
+        windows = (_stages if staged else _quarters)(horizon, study.memory)
         task = f"{self.name} thresholds"
         maxima = study.simulate(task, sampler, windows.ends[-1], windows, study.budget)
         maxima = maxima[..., [DIVERGENCES.index(name) for name in names]]
-        *stages, quarter, last = maxima.astype(np.float64).transpose(1, 0, 2)
-        alert = [joint_thresholds(stage, study.budget) for stage in stages]
-        ends = list(windows.ends[:-1])
-        if horizon > windows.length:
-            # Follow on from how the threshold grew when the window was made four times as long.
-            steps = math.log(horizon / windows.length, 4)
-            alert, ends = (
-                [extrapolate(joint_thresholds(quarter, study.budget), alert[-1], steps)],
-                [],
-            )
+        *stretches, last = maxima.astype(np.float64).transpose(1, 0, 2)
+        if staged:
+            alert = [joint_thresholds(stage, study.budget) for stage in stretches]
+        else:
+            alert = [lengthened(np.array(stretches), study.budget, horizon / windows.length)]
         least = floors(names, study.calibration.bandwidth)
         limits = np.maximum(alert, least)
         release = np.maximum(np.quantile(last, _RELEASED, axis=0), least)
@@ -69,7 +62,7 @@ class Budgeted:
         return Thresholds(
             statistics=list(names),
             alert=limits.tolist(),
-            ends=ends,
+            ends=list(windows.ends[: len(alert) - 1]),
             release=np.minimum(release, limits[-1]).tolist(),
             hold=min(study.memory, 100),
             method=f"{len(maxima):,} paths of {sampler.description}",
@@ -79,7 +72,7 @@ class Budgeted:
         return Crossing(thresholds)
 
 
-def _windows(length: int, memory: int) -> Windows:
+def _stages(length: int, memory: int) -> Windows:
     """Stages double in distance until one starts where the reference has faded from the density.
 
     Each is calibrated on its last window, where the divergences are largest.
@@ -88,6 +81,12 @@ def _windows(length: int, memory: int) -> Windows:
     while len(ends) < 2 or (ends[-1] - length < 3 * memory and ends[-1] < _FURTHEST_STAGE):
         ends.append(2 * ends[-1])
     return Windows(length, tuple(ends))
+
+
+def _quarters(horizon: int, memory: int) -> Windows:
+    """Four windows in a row, once the reference has faded."""
+    start, length = min(3 * memory, _FURTHEST_STAGE), min(horizon // 4, _LONGEST_QUARTER)
+    return Windows(length, tuple(start + n * length for n in range(1, 5)))
 
 
 WARNING = Budgeted("warning", "warning", lambda study: study.settings.warning_null)

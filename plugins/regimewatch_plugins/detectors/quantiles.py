@@ -27,7 +27,7 @@ def joint_thresholds(maxima: Floats, chance: float) -> Floats:
     if chance < min(_FEWEST_CROSSINGS / paths, 0.1):
         resolved = min(_AMPLE_CROSSINGS / paths, 0.1)
         far, near = (joint_thresholds(maxima, p) for p in (resolved, 5 * resolved))
-        return extrapolate(near, far, math.log(resolved / chance) / math.log(5))
+        return far * _growth(near, far) ** math.log(resolved / chance, 5)
     order = np.argsort(-maxima, axis=0, kind="stable")
     best_rank = np.argsort(order, axis=0).min(axis=1)
     within_top = np.cumsum(np.bincount(best_rank, minlength=paths))
@@ -36,7 +36,23 @@ def joint_thresholds(maxima: Floats, chance: float) -> Floats:
     return np.array([np.interp(rank, np.arange(paths), column) for column in descending.T])
 
 
-def extrapolate(near: Floats, far: Floats, steps: float) -> Floats:
-    """Go on from `far` by the factor that led there from `near`, `steps` times."""
-    growth = np.divide(far, near, out=np.ones_like(far), where=near > 0)
-    return far * np.maximum(growth, 1) ** steps
+def lengthened(quarters: Floats, chance: float, length: float) -> Floats:
+    """Joint thresholds for a stretch of `length` quarters, from each path's maxima in four.
+
+    They go on growing as they did from one quarter to four. That growth is noisy so far out in the
+    tail, and too low a threshold costs more than too high a one saves. So it is taken as at least
+    the growth of the mean of the top fifth.
+
+    >>> uniform = np.random.default_rng(0).uniform(size=(4, 100_000, 1))
+    >>> lengthened(uniform**-0.25, 0.05, 64).round()  # Exactly: (1 - 0.95^(1/64))^(-1/4) = 5.9.
+    array([6.])
+    """
+    single, whole = np.concatenate(list(quarters)), quarters.max(axis=0)
+    far, steps = joint_thresholds(whole, chance), math.log(length / 4, 4)
+    near_top, far_top = (np.sort(m, axis=0)[-len(m) // 5 :].mean(axis=0) for m in (single, whole))
+    growth = np.maximum(_growth(joint_thresholds(single, chance), far), _growth(near_top, far_top))
+    return far * growth**steps
+
+
+def _growth(near: Floats, far: Floats) -> Floats:
+    return np.maximum(np.divide(far, near, out=np.ones_like(far), where=near > 0), 1)
