@@ -63,13 +63,13 @@ class Garch:
 
     def fit(self, study: Study) -> Sampler:
         try:
-            return _fit(study.history, np.random.default_rng(study.settings.seed))
+            return _fit(study.history, study.calibration.horizon, study.settings.seed)
         except FitError as error:
             study.note(f"No GARCH model fits ({error}), so the block bootstrap stands in for it.")
             return BlockBootstrap().fit(study)
 
 
-def _fit(history: Floats, rng: np.random.Generator) -> GarchSampler:
+def _fit(history: Floats, horizon: int, seed: int) -> GarchSampler:
     from arch import arch_model
 
     if len(history) < _FEWEST_TICKS:
@@ -90,12 +90,13 @@ def _fit(history: Floats, rng: np.random.Generator) -> GarchSampler:
     residuals /= residuals.std()
     estimate = fit.params.to_numpy()
     downside = float(np.mean(np.minimum(residuals, 0) ** 2))
-    candidates = _posterior(Evidence(standard, float(estimate[4]), downside), estimate[:4], rng)
+    evidence = Evidence(standard, float(estimate[4]), downside)
+    candidates = _posterior(evidence, estimate[:4], np.random.default_rng(seed))
     _, alpha, gamma, beta = candidates.mean(axis=0)
     return GarchSampler(
         float(values.mean()),
         float(values.std()),
-        Urn.of(residuals),
+        Urn.of(residuals, horizon=horizon),
         candidates,
         f"GJR-GARCH with α = {alpha:.3f}, γ = {gamma:.3f}, β = {beta:.3f} and resampled residuals",
     )

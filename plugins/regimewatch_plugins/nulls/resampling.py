@@ -23,18 +23,21 @@ class Urn:
 
     values: Floats
     reach: tuple[float, float]
-    """Mean excess of the lower tail (negative) and the upper."""
+    """Scale of the lower tail (negative) and of the upper."""
     floor: float
 
     @classmethod
-    def of(cls, values: Floats, floor: float = -math.inf) -> "Urn":
+    def of(cls, values: Floats, floor: float = -math.inf, horizon: int = 0) -> "Urn":
+        """A `horizon` longer than the history is decided by ticks far beyond its extremes. The
+        scale then allows for a power tail's excesses growing between the top few and the extreme.
+        """
         ordered = np.sort(values)
         few = min(round(math.sqrt(len(values)) / 3) + 1, len(values) - 1)
-        lower, upper = (
-            ordered[:few].mean() - ordered[few],
-            ordered[-few:].mean() - ordered[-few - 1],
-        )
-        return cls(values, (float(lower), float(upper)), floor)
+        scales = []
+        for tail in (ordered[few::-1], ordered[-few - 1 :]):
+            excesses = tail[1:] - tail[0]
+            scales.append(float(excesses.mean() + (horizon > len(values)) * excesses[-1] / _TAIL))
+        return cls(values, (scales[0], scales[1]), floor)
 
     def take(self, places: Integers, rng: np.random.Generator) -> Floats:
         drawn = self.values[places]
@@ -51,7 +54,8 @@ class Urn:
 
 
 def _urn(study: Study) -> Urn:
-    return Urn.of(study.history, 0.0 if study.kind == "level" else -math.inf)
+    floor = 0.0 if study.kind == "level" else -math.inf
+    return Urn.of(study.history, floor, study.calibration.horizon)
 
 
 @dataclass(frozen=True)
