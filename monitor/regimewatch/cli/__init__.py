@@ -52,7 +52,8 @@ def build_app(plugins: Registry) -> typer.Typer:
         if group and group not in groups:
             groups[group] = typer.Typer(no_args_is_help=True, help=_GROUPS.get(group))
             app.add_typer(groups[group], name=group)
-        groups.get(group, app).command(name)(command.run)
+        summary = (command.run.__doc__ or "").partition("\n")[0]  # Or it would be cut short.
+        groups.get(group, app).command(name, short_help=summary)(command.run)
     return app
 
 

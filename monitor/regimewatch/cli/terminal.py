@@ -82,13 +82,14 @@ def _cell(value: Any) -> str:
 def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
     """Gives a function of (task, done, total). Off a terminal it logs a line now and then."""
     if not sys.stderr.isatty():
-        last = time.monotonic()
+        last, said = time.monotonic(), ""
 
         def log_line(task: str, done: int, total: int) -> None:
-            nonlocal last
-            if time.monotonic() - last > 5:
-                last = time.monotonic()
-                logging.getLogger(__name__).info("%s: %d%%", task, 100 * done // max(total, 1))
+            nonlocal last, said
+            line = f"{task}: {100 * done // max(total, 1)}%"
+            if line != said and time.monotonic() - last > 5:
+                last, said = time.monotonic(), line
+                logging.getLogger(__name__).info("%s", line)
 
         yield log_line
         return

@@ -77,6 +77,7 @@ def carry_out(plan: Plan, workshop: Workshop) -> Outcome:
     study = Study(
         plan.symbol, plan.draft, workshop, plan.history, plan.sample, plan.depth, plan.score_from
     )
+    study.score_from = study.scored_from  # So that it is selected on all that it is scored on.
     try:
         new = study.run()
         compared = {"old": plan.old, "new": new}

@@ -72,9 +72,9 @@ def set_reference(
     words: Annotated[
         list[str],
         typer.Argument(
-            metavar="SYMBOL... WHEN",
-            help='WHEN is a day or time; "latest" for the last tick; or "auto" for the last tick '
-            "and automatic renewals after it.",
+            metavar="SYMBOL WHEN",
+            help='One or more symbols, and then a day or time; "latest" for the last tick; or '
+            '"auto" for the last tick and automatic renewals after it.',
         ),
     ],
     everything: Annotated[bool, typer.Option("--all", help="Move every stream's.")] = False,
