@@ -67,7 +67,12 @@ def test_the_written_configuration_is_the_defaults_and_is_not_overwritten(cli, t
 
 def test_every_example_in_the_written_configuration_is_valid(cli):
     text = re.sub(r"^# (\w+ = |\[)", r"\1", cli("config", "init", "-").out, flags=re.MULTILINE)
-    config = parse_config(tomllib.loads(text), "example")
+    document = tomllib.loads(text)
+    source = document["source"]  # One of these two keys is for sockets that bind, and one is not.
+    server_key = source.pop("server_key")
+    config = parse_config(document, "example")
+    as_client = source | {"socket": "sub", "client_keys": [], "server_key": server_key}
+    assert parse_config({"source": as_client}, "example").source.server_key == server_key
     assert config.settings("SPX").budget == 0.01
     assert config.settings("SPX").bandwidth == config.settings("DAX").bandwidth == 0.0121
 

@@ -50,7 +50,7 @@ class Chores:
         elif self._retention and market.saved:
             self._expire(next(iter(market.saved)), self._retention)
         else:
-            return False
+            return market.refresh()
         return True
 
     def look_around(self) -> None:

@@ -16,9 +16,9 @@ from prometheus_client.utils import floatToGoString
 from regimewatch.daemon.metrics import OF_STREAM, Metric, Readings, read_stream
 from regimewatch.daemon.snapshot import Snapshot
 
-# A turn takes about 2 ms. Without the pause after it, the ingest loop would wait Python's whole
+# A turn takes a few ms. Without the pause after it, the ingest loop would wait Python's whole
 # switch interval after each of its many calls into compiled code, and all but stop.
-_STREAMS_A_TURN, _PAUSE_SECONDS = 40, 0.0015
+_STREAMS_A_TURN, _PAUSE_SECONDS = 50, 0.001
 _encode = msgspec.json.Encoder(enc_hook=float).encode
 
 

@@ -1,5 +1,8 @@
 """A daemon's streams, and the commits that move them."""
 
+import math
+import time
+from collections import OrderedDict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Protocol, TypeVar
 
@@ -16,6 +19,7 @@ from regimewatch_storage.store import Changes
 
 Outcome = TypeVar("Outcome")
 _SAVED_AT_ONCE = 500
+_CROWD, _STALE_SECONDS = 8, 2.0
 
 
 class Host(Protocol):
@@ -39,6 +43,8 @@ class Market:
         self.saved: dict[str, None] = {}
         """Symbols with a new checkpoint, behind which ticks may expire."""
         self.filing = Filing(self.streams.values())
+        self._stale: OrderedDict[str, float] = OrderedDict()
+        """When the risk figures of these symbols fall due."""
 
     def load(self, partitions: Iterable[int]) -> list[LiveStream]:
         """Take up the stored streams of these partitions. They are yet to be published."""
@@ -80,7 +86,7 @@ class Market:
             else:
                 reject("wrong_kind", len(batch.times), f"{symbol} got a {kind}")
         self.commit(moved, changes)
-        self.publish(moved)
+        self.publish(moved, hurried=len(moved) > _CROWD)
 
     def commit(self, moved: Sequence[LiveStream], changes: Changes) -> None:
         """`moved` are the streams that have made an entry since the last commit."""
@@ -90,16 +96,31 @@ class Market:
         if changes.outbox:
             self.host.on_notices()
 
-    def publish(self, streams: Iterable[LiveStream]) -> None:
-        """Show these streams as committed, and note the work that they need."""
-        snapshots = self.host.snapshots
+    def publish(self, streams: Iterable[LiveStream], hurried: bool = False) -> None:
+        """Show these streams as committed, and note the work that they need.
+
+        Risk figures cost as much as the tick itself, so when `hurried` they are left for later.
+        """
+        snapshots, due = self.host.snapshots, time.monotonic() + _STALE_SECONDS
         for stream in streams:
             watch = stream.watch
             if watch is None or watch.standing.waiting or stream.reconfigured:
                 self._order_if_wanted(stream)
-            snapshot = snapshots[stream.symbol] = stream.snapshot()
+            risk, shown = None, snapshots.get(stream.symbol)
+            if hurried and shown and shown.watching:
+                risk = shown.watching.risk
+                self._stale.setdefault(stream.symbol, due)
+            snapshot = snapshots[stream.symbol] = stream.snapshot(risk)
             if snapshot.backlog and stream.behind:
                 self.behind[stream.symbol] = stream
+
+    def refresh(self) -> bool:
+        """Bring one stream's risk figures up to date, if any have waited long enough."""
+        if next(iter(self._stale.values()), math.inf) > time.monotonic():
+            return False
+        if stream := self.streams.get(self._stale.popitem(last=False)[0]):
+            self.publish([stream])
+        return True
 
     def mend(self, stream: LiveStream) -> None:
         changes = Changes()

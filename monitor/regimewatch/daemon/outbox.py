@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 60.0
 _PARTING_SECONDS = 2.0
 # Notices leave the outbox in rounds, so that a storm of alerts does not fight ingest for the
-# database. A crash repeats the round, so a round is short.
+# database. A crash repeats the round, so a round is short. Without a backlog, a rest follows it.
 _ROUND_NOTICES, _ROUND_SECONDS = 100, 0.25
 
 
@@ -30,7 +30,7 @@ class Courier:
         self._name, self._store, self._failures = name, store, failures
         self._taken: list[int] = []
         self._held_since: float | None = None
-        self._pause = _FIRST_PAUSE
+        self._pause, self._backlog = _FIRST_PAUSE, False
         self.news, self.stopping = threading.Event(), threading.Event()
         self.thread = threading.Thread(target=self._run, name=f"sink {name}", daemon=True)
 
@@ -44,7 +44,10 @@ class Courier:
         while not self.stopping.is_set():
             self.news.clear()
             try:
-                if not self._round() and not self.stopping.is_set():
+                if self._round():
+                    if not self._backlog:
+                        self.stopping.wait(_ROUND_SECONDS)
+                elif not self.stopping.is_set():
                     self.news.wait()
             except StoreError:  # The ingest loop reports it, and the notices are safe.
                 self.stopping.wait(1)
@@ -53,6 +56,7 @@ class Courier:
         """Deliver some of the notices that wait, and tell whether there were any."""
         self._forget_taken()
         rows = self._store.notices(self._name, _ROUND_NOTICES)
+        self._backlog = len(rows) == _ROUND_NOTICES
         deadline = time.monotonic() + _ROUND_SECONDS
         for row in rows:
             if not self._deliver(row["notice"]):
@@ -62,6 +66,7 @@ class Courier:
                 break
             self._taken.append(row["id"])
             if time.monotonic() > deadline:
+                self._backlog = True
                 break
         self._forget_taken()
         if not rows:

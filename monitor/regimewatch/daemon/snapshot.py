@@ -1,7 +1,9 @@
 """What the metrics may say: only what has been committed."""
 
 from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from typing import Literal
+
+import msgspec
 
 from regimewatch.engine.risk import Risk
 from regimewatch.stream.calibration import Calibration
@@ -10,7 +12,7 @@ from regimewatch.stream.events import Reference
 State = Literal["warming", "calibrating", "watching"]
 
 
-class Watching(NamedTuple):
+class Watching(msgspec.Struct, frozen=True, gc=False):
     calibration: Calibration
     reference: Reference
     distance: int
@@ -24,7 +26,7 @@ class Watching(NamedTuple):
     risk: Risk
 
 
-class Snapshot(NamedTuple):
+class Snapshot(msgspec.Struct, frozen=True, gc=False):
     """One stream after a commit. It never changes, so another thread may read it."""
 
     state: State

@@ -12,6 +12,7 @@ from regimewatch.archive import Archive
 from regimewatch.daemon.ledger import Ledger
 from regimewatch.daemon.rejections import Rejections
 from regimewatch.daemon.snapshot import Snapshot, State, Watching
+from regimewatch.engine.risk import Risk
 from regimewatch.hooks.registry import Registry
 from regimewatch.journal import Entry
 from regimewatch.rebuilding import rebuild_from_recent
@@ -179,7 +180,8 @@ class LiveStream:
         self._context.failures["plugin"] += 1
         log.error("%s is journalled but not watched until this is mended: %r", self.symbol, error)
 
-    def snapshot(self) -> Snapshot:
+    def snapshot(self, risk: Risk | None = None) -> Snapshot:
+        """`risk` gives figures to show in place of fresh ones."""
         intake, watch = self.intake, self.watch
         backlog = self.ledger.stored - self.ledger.watched
         state: State = "calibrating"
@@ -194,12 +196,12 @@ class LiveStream:
             intake.time,
             self._received,
             self.alerts,
-            self._watching(watch) if watch else None,
+            self._watching(watch, risk) if watch else None,
             intake.gaps,
             intake.restarts,
         )
 
-    def _watching(self, watch: Watch) -> Watching | None:
+    def _watching(self, watch: Watch, risk: Risk | None) -> Watching | None:
         standing, alarms = watch.standing, watch.alarms
         try:
             return Watching(
@@ -210,7 +212,7 @@ class LiveStream:
                 tuple([each.severity for each in alarms.open.values()]) if alarms.open else (),
                 alarms.severities,
                 watch.forecast.upcoming if watch.forecast else None,
-                watch.risk(),
+                risk or watch.risk(),
             )
         except Exception as error:
             self.break_down(error)

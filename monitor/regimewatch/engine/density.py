@@ -84,7 +84,7 @@ class Density:
 
     def _reserve(self, cells: int) -> None:
         # An odd number of cache lines to a row keeps the rows out of each other's cache sets.
-        capacity = 8 * (math.ceil(1.1 * cells / 8) | 1)
+        capacity = 8 * (math.ceil(1.04 * cells / 8) | 1)
         grown = np.zeros((lattice.ROWS, capacity))
         grown[:, : self.size] = self.cells[:, : self.size]
         self.cells = grown

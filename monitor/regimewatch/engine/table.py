@@ -81,13 +81,13 @@ class SymmetricKernel:
     @cached_property
     def variance(self) -> float:
         edges, masses = self._slices
-        return float(masses @ _centres(edges) ** 2)
+        return float(np.sum(masses * _centres(edges) ** 2))
 
     @cached_property
     def roughness(self) -> float:
         """The integral of K²."""
         edges, masses = self._slices
-        return float(masses @ masses / (edges[1] - edges[0]))
+        return float(np.sum(masses**2) / (edges[1] - edges[0]))
 
     def table(self, bandwidth: float, resolution: int, options: Mapping[str, float]) -> KernelTable:
         step = 2 * self.radius * bandwidth / (resolution - 1)

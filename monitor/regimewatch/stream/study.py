@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,15 @@ def on_all_cores(work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[A
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     with ThreadPoolExecutor(cores) as pool:
         yield from pool.map(work, items)
+
+
+@cache
+def _linear_algebra() -> Any:
+    """Controls BLAS's threads. Its rounding depends on their number, and a fit can magnify that."""
+    import scipy.linalg  # noqa: F401 (It brings a BLAS of its own.)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
 
 
 @dataclass(frozen=True)
@@ -125,7 +135,8 @@ class Study:
         self.calibration.horizon = self._horizon()
         for job in sorted(self.plugins.jobs, key=lambda job: (job.order, job.name)):
             try:
-                job.run(self)
+                with _linear_algebra().limit(limits=1):
+                    job.run(self)
             except Exception as error:
                 cause = str(error) if isinstance(error, RegimewatchError) else repr(error)
                 if job.order > LAST_ESSENTIAL and self.calibration.reason != "recalibrate":
