@@ -1,6 +1,7 @@
 """A discounted kernel density that owns its lattice."""
 
 import math
+import mmap
 
 import numpy as np
 
@@ -85,6 +86,17 @@ class Density:
     def _reserve(self, cells: int) -> None:
         # An odd number of cache lines to a row keeps the rows out of each other's cache sets.
         capacity = 8 * (math.ceil(1.04 * cells / 8) | 1)
-        grown = np.zeros((lattice.ROWS, capacity))
+        grown = _pages(lattice.ROWS * capacity).reshape(lattice.ROWS, capacity)
         grown[:, : self.size] = self.cells[:, : self.size]
         self.cells = grown
+
+
+def _pages(count: int) -> Floats:
+    """Zeros straight from the system, which takes them back when they are dropped.
+
+    On the heap, thousands of lattices that each outgrow their block leave holes that none refills.
+    """
+    try:
+        return np.frombuffer(mmap.mmap(-1, 8 * count, access=mmap.ACCESS_COPY))
+    except OSError:  # The process has as many mappings as it may.
+        return np.zeros(count)
