@@ -139,8 +139,7 @@ def _alerting_ticks(daemon: LocalDaemon) -> set[int]:
 
 @contextmanager
 def _recalibrating(daemon: LocalDaemon) -> Iterator[None]:
-    """At the priority that its systemd unit gives it."""
-    command = ["nice", "-n", "15", sys.executable, "-m", "regimewatch", "recalibrate"]
+    command = [sys.executable, "-m", "regimewatch", "recalibrate"]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     with subprocess.Popen([*command, "--config", daemon.config], **quiet) as job:
         try:

@@ -48,6 +48,8 @@ def cli(monkeypatch, capsys):
     """Runs a command in this process, and gives an `Outcome`."""
     from tests.support import Outcome
 
+    monkeypatch.setattr(os, "setpriority", lambda *_: None)  # It would last for all later tests.
+
     def run(*arguments, status=0):
         monkeypatch.setattr(sys, "argv", ["regimewatch", *map(str, arguments)])
         capsys.readouterr()

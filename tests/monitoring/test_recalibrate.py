@@ -1,3 +1,5 @@
+import os
+
 import pandas as pd
 import pytest
 
@@ -60,6 +62,13 @@ def test_a_running_daemon_adopts_it_keeps_open_episodes_and_remembers_it(start_d
         assert found == pytest.approx(
             direct_statistics(SERIES.values, 600, tick, *pair)[:3], abs=0.002
         )
+
+
+def test_it_gives_way_to_the_daemon_in_the_queue_for_a_processor(run, monkeypatch):
+    asked = []
+    monkeypatch.setattr(os, "setpriority", lambda *arguments: asked.append(arguments))
+    run("recalibrate", "--dry-run")
+    assert asked == [(os.PRIO_PROCESS, 0, min(os.nice(0) + 10, 19))]
 
 
 def test_a_dry_run_shows_old_and_new_scores_and_stores_nothing(run):

@@ -92,9 +92,14 @@ class Calibrator:
         process = context.Process(target=serve, args=(theirs, self._url), daemon=True)
         process.start()
         theirs.close()
-        with suppress(OSError):  # From here, since its imports alone would hold up ticks.
-            os.setpriority(os.PRIO_PROCESS, process.pid or 0, min(os.nice(0) + 10, 19))
+        give_way(process.pid or 0)  # From here, since its imports alone would hold up ticks.
         return process, ours
+
+
+def give_way(pid: int = 0) -> None:
+    """Put a process, by default this one, behind the ingest loop in the queue for a processor."""
+    with suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, pid, min(os.nice(0) + 10, 19))
 
 
 def take_orders(pipe: Connection, url: str) -> None:

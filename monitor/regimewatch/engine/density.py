@@ -37,7 +37,6 @@ class Density:
         self.state[lattice.ROOT] = table.root
         self.state[lattice.DISCOUNT] = discount
         self.state[lattice.LIMIT] = max(most_cells, 4 * table.width)
-        self._added = np.empty(table.width + 1)
 
     @property
     def size(self) -> int:
@@ -49,12 +48,11 @@ class Density:
         if out is None:
             out = np.full((len(values), 5), np.nan)
         rows = self.table.rows
-        done = lattice.advance(self.cells, self.state, rows, values, out, self._added)
+        added = np.empty(rows.shape[2])  # Made afresh, it is in the processor's cache already.
+        done = lattice.advance(self.cells, self.state, rows, values, out, added)
         while done < len(values):
             self._reserve(lattice.room_needed(self.state, self.table.width))
-            done += lattice.advance(
-                self.cells, self.state, rows, values[done:], out[done:], self._added
-            )
+            done += lattice.advance(self.cells, self.state, rows, values[done:], out[done:], added)
         return out
 
     def take_reference(self) -> None:

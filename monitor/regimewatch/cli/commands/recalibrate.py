@@ -96,10 +96,11 @@ class _Work(msgspec.Struct):
         from dataclasses import replace
 
         from regimewatch.cli.adoption import put_in_force
-        from regimewatch.daemon.calibrator import stored_workshop
+        from regimewatch.daemon.calibrator import give_way, stored_workshop
         from regimewatch.recalibration.plan import Outcome
         from regimewatch.recalibration.planning import NotCalibratedError, StoredStream
 
+        give_way()
         outcomes: list[Outcome] = []
         with open_archive(self.config) as archive:
             history = self.config.defaults.changed(self.overrides).history
