@@ -5,7 +5,7 @@ entries to the *tail*, and now and then a stream's entries are *filed* as one bl
 symbol. Entries only ever move from the tail to the blocks, so readers look at them in that order.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import msgspec
@@ -16,7 +16,7 @@ from regimewatch.arrays import Floats
 from regimewatch.stream.ticks import COLUMNS, Ticks
 from regimewatch_storage import tables
 from regimewatch_storage.partitions import partition_of
-from regimewatch_storage.store import Row, Store
+from regimewatch_storage.store import Changes, Row, Store
 
 _STATISTICS_BYTES = 8 * len(COLUMNS)
 
@@ -110,6 +110,20 @@ class Journal:
             stored = stored[max(start - first, 0) : stop - first]
             out[max(first - start, 0) :][: len(stored)] = stored
         return out
+
+    def removal(self, symbols: Collection[str]) -> Changes:
+        """What deletes these streams whole. Hold the lease from now until it is committed."""
+        changes, partitions = Changes(), set(map(partition_of, symbols))
+        for symbol in symbols:
+            changes.remove(symbol)
+        changes.trim_tail(partitions, self._store.tail_end())
+        for partition in partitions:
+            tail = self._tail(partition)
+            if kept := [
+                entry for symbol in tail if symbol not in symbols for entry in tail[symbol]
+            ]:
+                changes.tail.append({"partition": partition, "entries": encode_entries(kept)})
+        return changes
 
     def _blocks(self, table: Table, symbol: str, start: int, stop: int) -> list[Row]:
         rows = self._store.blocks(table, symbol, start, stop)

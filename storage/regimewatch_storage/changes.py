@@ -55,6 +55,12 @@ class Changes:
                 )
             )
 
+    def remove(self, symbol: str) -> None:
+        """Delete a stream's rows. Its entries in the tail are the caller's to take out."""
+        for table in tables.metadata.sorted_tables:
+            if "symbol" in table.c:
+                self._statements.append(delete(table).where(table.c.symbol == symbol))
+
     def forget_sessions(self, unseen_since: float) -> None:
         table = tables.sessions
         self._statements.append(delete(table).where(table.c.seen < unseen_since))

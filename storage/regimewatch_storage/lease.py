@@ -98,7 +98,7 @@ class Lease(ABC):
     def _refusal(self, who: str) -> StoreError:
         return StoreError(
             f"Another daemon or import is already writing the streams in {self._name} ({who}). "
-            "Stop it first, send the ticks to it with `regimewatch feed`, or use another database."
+            "Stop it first, or use another database. While it runs, `regimewatch feed` adds ticks."
         )
 
 

@@ -1,5 +1,8 @@
 """What the daemon stores, and how it comes back: the tail, checkpoints, retention and backups."""
 
+from functools import partial
+from itertools import count
+
 import numpy as np
 import pytest
 from sqlalchemy import text
@@ -14,6 +17,7 @@ from regimewatch.stream.study import Workshop
 from regimewatch.stream.succession import complete
 from regimewatch.times import parse_time
 from regimewatch_storage import tables
+from regimewatch_storage.partitions import partition_of
 from tests.daemon.inside import assert_is_the_analysis, batch, stored
 from tests.support import QUICK, shifting
 
@@ -152,6 +156,27 @@ def test_a_file_that_is_no_backup_restores_nothing(cli, tmp_path, monkeypatch):
     assert "not a database" in cli("restore", "notes.db", status=1).err
     assert "no backup" in cli("restore", "absent.db", status=1).err
     assert not (tmp_path / "regimewatch.db").exists()
+
+
+def test_a_removed_stream_begins_anew_and_its_neighbour_loses_nothing(url, inside, cli, tmp_path):
+    (file := tmp_path / "config.toml").write_text(to_toml({"storage": {"url": url}}))
+    drill = next(name for n in count() if partition_of(name := f"D{n}") == partition_of("SPX"))
+    daemon = inside(url, defaults=PINNED)
+    feed(daemon, SERIES[:740], symbols=("SPX", drill))
+    assert daemon.store.rows(tables.tail) and daemon.archive.episodes(drill)
+    remove = partial(cli, "remove", drill, "--config", file)
+    assert "Another daemon" in remove("--yes", status=1).err
+    daemon.crash()
+    assert f"{drill} (740 ticks) for good" in remove(status=2).err
+    assert 'no stream "SXP"' in remove("SXP", "--yes", status=2).err
+    assert remove("--yes", "--json").json == {"removed": [{"symbol": drill, "ticks": 740}]}
+
+    daemon.start()
+    assert list(daemon.daemon.snapshots) == ["SPX"]
+    feed(daemon, SERIES[740:])
+    feed(daemon, other := SERIES[:700] * 2, symbols=(drill,))
+    for symbol, series in [("SPX", SERIES), (drill, other)]:
+        assert_is_the_analysis(stored(url, symbol), series, regimewatch.analyze(series, **PINNED))
 
 
 class Flaky:
