@@ -5,21 +5,24 @@ takes many seconds over them, all of it holding the interpreter that the ingest 
 """
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
-from itertools import chain, repeat
-from typing import Any
+from itertools import chain
 
 import msgspec
 from prometheus_client.utils import floatToGoString
 
-from regimewatch.daemon.metrics import OF_STREAM, Metric, Readings, read_stream
+from regimewatch.daemon.metrics import OF_STREAM, Metric, read_stream
 from regimewatch.daemon.snapshot import Snapshot
 
 # A turn takes a few ms. Without the pause after it, the ingest loop would wait Python's whole
 # switch interval after each of its many calls into compiled code, and all but stop.
-_STREAMS_A_TURN, _PAUSE_SECONDS = 50, 0.001
+_STREAMS_A_TURN, _PAUSE_SECONDS = 75, 0.001
 _encode = msgspec.json.Encoder(enc_hook=float).encode
+
+Rows = dict[str, Iterable[float]]
+"""The values of streams that have the same series, by their `symbol` label."""
 
 
 def streams_text(snapshots: Mapping[str, Snapshot]) -> list[bytes]:
@@ -27,13 +30,14 @@ def streams_text(snapshots: Mapping[str, Snapshot]) -> list[bytes]:
     pieces = {name: [_header(name, metric)] for name, metric in OF_STREAM.items()}
     symbols = list(snapshots)
     for start in range(0, len(symbols), _STREAMS_A_TURN):
-        streams = {
-            _label("symbol", symbol): read_stream(snapshot)
-            for symbol in symbols[start : start + _STREAMS_A_TURN]
-            if (snapshot := snapshots.get(symbol))
-        }
-        for name, metric in OF_STREAM.items():
-            pieces[name].append(_lines(name, metric, streams))
+        alike: defaultdict[tuple[str, ...], Rows] = defaultdict(dict)
+        for symbol in symbols[start : start + _STREAMS_A_TURN]:
+            if snapshot := snapshots.get(symbol):
+                samples = read_stream(snapshot)
+                alike[tuple(samples)][_label("symbol", symbol)] = samples.values()
+        for series, rows in alike.items():
+            for name, lines in _columns(series, rows):
+                pieces[name].append(lines)
         time.sleep(_PAUSE_SECONDS)
     return list(chain.from_iterable(pieces.values()))
 
@@ -43,45 +47,33 @@ def _header(name: str, metric: Metric) -> bytes:
     return f"# HELP {name} {metric.meaning}\n# TYPE {name} {kind}\n".encode()
 
 
-def _lines(name: str, metric: Metric, streams: Mapping[str, Readings]) -> bytes:
-    """No Python statement runs for each sample: the lines are put together column by column."""
-    found: dict[str, Any] = {own: each[name] for own, each in streams.items() if name in each}
-    symbols: Iterable[str]
-    if metric.labels:
-        groups = found.values()
-        symbols = chain.from_iterable(map(repeat, found, map(len, groups)))
-        endings = list(map(_endings(metric.labels).__getitem__, chain.from_iterable(groups)))
-        values = list(chain.from_iterable(map(dict.values, groups)))
-    else:
-        symbols, endings, values = found, ["} "] * len(found), list(found.values())
-    words = [f"regimewatch_{name}{{", "symbol", "other labels", "value", "\n"] * len(values)
-    words[1::5], words[2::5], words[3::5] = symbols, endings, _numbers(values)
-    return "".join(words).encode(errors="replace")
+def _columns(series: Sequence[str], rows: Rows) -> Iterator[tuple[str, bytes]]:
+    """Each series' metric and lines. No Python statement runs for each sample."""
+    numbers = _numbers(list(chain.from_iterable(rows.values())))
+    for column, (name, labels) in enumerate(map(_parts, series)):
+        words = [f"regimewatch_{name}{{", "symbol", f"{labels}}} ", "value", "\n"] * len(rows)
+        words[1::5], words[3::5] = rows, numbers[column :: len(series)]
+        yield name, "".join(words).encode(errors="replace")
+
+
+@cache
+def _parts(series: str) -> tuple[str, str]:
+    """Its metric, and the labels that follow the symbol."""
+    name, _, values = series.partition("/")
+    labels = OF_STREAM[name].labels
+    pairs = map(_label, labels, values.rsplit("/", len(labels) - 1))
+    return name, "".join(f",{pair}" for pair in pairs)
 
 
 def _numbers(values: Sequence[float]) -> list[str]:
     """msgspec writes the digits of `repr` many times as fast, but has no NaN or infinity."""
     text = _encode(values).decode()
-    if not values or "null" in text:
-        return [floatToGoString(value) for value in values]
-    return text[1:-1].split(",")
+    words = text[1:-1].split(",")
+    if "null" not in text:
+        return words
+    return [floatToGoString(values[n]) if word == "null" else word for n, word in enumerate(words)]
 
 
-def _label(name: str, value: object) -> str:
-    escaped = str(value).replace("\\", r"\\").replace('"', r"\"").replace("\n", r"\n")
+def _label(name: str, value: str) -> str:
+    escaped = value.replace("\\", r"\\").replace('"', r"\"").replace("\n", r"\n")
     return f'{name}="{escaped}"'
-
-
-class _Endings(dict[Any, str]):
-    """What stands between a symbol and a number, by the values of the other labels."""
-
-    def __init__(self, labels: tuple[str, ...]) -> None:
-        self._labels = labels
-
-    def __missing__(self, key: Any) -> str:
-        values = key if isinstance(key, tuple) else (key,)
-        self[key] = f",{','.join(map(_label, self._labels, values))}}} "
-        return self[key]
-
-
-_endings = cache(_Endings)

@@ -1,10 +1,9 @@
 """What each metric means, and where its value comes from."""
 
 import time
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
-from typing import Any, NamedTuple, get_args
+from typing import NamedTuple, get_args
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
@@ -12,11 +11,14 @@ from prometheus_client.registry import Collector
 from regimewatch.daemon.loop import Daemon
 from regimewatch.daemon.outbox import Couriers
 from regimewatch.daemon.snapshot import Snapshot, State, Watching
+from regimewatch.engine.risk import PROBABILITIES
 from regimewatch.settings import DIVERGENCES, SEVERITIES
 from regimewatch.times import SECOND, parse_time
 
-Readings = dict[str, float | dict[Any, float]]
-"""By metric: a number, or numbers by the value of its label, or by a tuple of several."""
+Readings = dict[str, float | dict[str, float]]
+"""By metric: a number, or numbers by the value of its label."""
+Samples = dict[str, float]
+"""By series: a metric's name and the values of its labels, joined by slashes."""
 
 
 class Metric(NamedTuple):
@@ -71,10 +73,13 @@ OF_STREAM = {
     "test_p_value": Metric("p-value of a test that the density forecasts well.", ("test",)),
 }
 
-_STATES: dict[str, dict[Any, float]] = {
-    now: {state: int(state == now) for state in get_args(State)} for now in get_args(State)
+_STATES = {
+    now: {f"stream_state/{state}": int(state == now) for state in get_args(State)}
+    for now in get_args(State)
 }
-_NONE: dict[Any, float] = dict.fromkeys(SEVERITIES, 0)
+_NO_ALERTS = {f"{name}/{each}": 0 for name in ("alerts_total", "alert_open") for each in SEVERITIES}
+_QUANTILES = [f"quantile/{probability}" for probability in PROBABILITIES]
+_LATEST = ["pit", *(f"divergence/{statistic}" for statistic in DIVERGENCES)]
 
 
 class DaemonCollector(Collector):
@@ -111,64 +116,59 @@ def read_daemon(daemon: Daemon, couriers: Couriers, reload_successful: bool) -> 
     }
 
 
-def read_stream(snapshot: Snapshot) -> Readings:
-    watching = snapshot.watching
-    open_now = watching.open if watching else ()
-    readings: Readings = {
+def read_stream(snapshot: Snapshot) -> Samples:
+    samples = {
         "ticks_total": snapshot.accepted,
         "missed_ticks_total": snapshot.gaps,
         "publisher_restarts_total": snapshot.restarts,
         "backlog_ticks": snapshot.backlog,
         "last_tick_timestamp_seconds": snapshot.last_time / SECOND,
         "last_received_timestamp_seconds": snapshot.received,
-        "stream_state": _STATES[snapshot.state],
-        "alerts_total": {**_NONE, **snapshot.alerts},
-        "alert_open": {**_NONE, **Counter(open_now)} if open_now else _NONE,
+        **_STATES[snapshot.state],
+        **_NO_ALERTS,
     }
-    if watching:
-        readings |= _read_watch(watching)
+    for severity, count in snapshot.alerts.items():
+        samples[f"alerts_total/{severity}"] = count
+    if watching := snapshot.watching:
+        for severity in watching.open:
+            samples[f"alert_open/{severity}"] += 1
+        samples |= _read_watch(watching)
         if diagnostics := watching.risk.diagnostics():
-            readings |= _read_tests(diagnostics)
-    return readings
+            samples |= _read_tests(diagnostics)
+    return samples
 
 
-def _read_watch(watching: Watching) -> Readings:
+def _read_watch(watching: Watching) -> Samples:
     calibration = watching.calibration
-    readings: Readings = {
+    samples = {
         "reference_timestamp_seconds": watching.reference.time / SECOND,
         "calibration_timestamp_seconds": _seconds(calibration.created),
         "bandwidth": calibration.bandwidth,
         "discount": calibration.discount,
-        "threshold": {
-            (detector, watching.severities[detector], statistic): value
-            for detector, thresholds in calibration.thresholds.items()
-            for statistic, value in thresholds.at(watching.distance).items()
-            if statistic in DIVERGENCES
-        },
-        "quantile": watching.risk.quantiles(),
         **watching.risk.figures(),
     }
-    if watching.latest:
-        readings["pit"] = watching.latest[0]
-        readings["divergence"] = dict(zip(DIVERGENCES, watching.latest[1:], strict=False))
+    samples.update(zip(_QUANTILES, watching.risk.quantiles().values(), strict=True))
+    samples.update(zip(_LATEST, watching.latest, strict=False))
+    for detector, thresholds in calibration.thresholds.items():
+        series = f"threshold/{detector}/{watching.severities[detector]}/"
+        for statistic, value in thresholds.at(watching.distance).items():
+            if statistic in DIVERGENCES:
+                samples[series + statistic] = value
     if watching.forecast is not None:
-        readings["forecast"] = watching.forecast
-    return readings
+        samples["forecast"] = watching.forecast
+    return samples
 
 
-def _read_tests(found: Mapping[str, float]) -> Readings:
+def _read_tests(found: Mapping[str, float]) -> Samples:
     return {
         "scored_ticks": found["pits"],
-        "pit_autocorrelation": {
-            "side": found["autocorrelation"],
-            "size": found["size_autocorrelation"],
-        },
-        "var_breaches": {"seen": found["var_breaches"], "expected": found["var_expected_breaches"]},
-        "test_p_value": {
-            "uniformity": found["uniformity_p"],
-            "independence": found["independence_p"],
-            "kupiec": found["var_kupiec_p"],
-        },
+        "pit_autocorrelation/side": found["autocorrelation"],
+        "pit_autocorrelation/size": found["size_autocorrelation"],
+        "var_breaches/seen": found["var_breaches"],
+        "var_breaches/expected": found["var_expected_breaches"],
+        "test_p_value/uniformity": found["uniformity_p"],
+        "test_p_value/independence": found["independence_p"],
+        "test_p_value/kupiec": found["var_kupiec_p"],
     }
 
 
