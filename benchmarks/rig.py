@@ -108,6 +108,12 @@ def processor_seconds(daemon: LocalDaemon) -> float:
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
+def stolen_seconds() -> float:
+    """For how long a hypervisor has kept the average core of this machine waiting."""
+    stolen = int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+    return stolen / (os.cpu_count() or 1)
+
+
 def megabytes(daemon: LocalDaemon, measure: str = "VmRSS") -> float:
     """Resident now, or with "VmHWM" at the peak."""
     status = Path(f"/proc/{daemon.process.pid}/status").read_text()

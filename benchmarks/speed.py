@@ -4,9 +4,10 @@ It wants a quiet machine, and takes about a quarter of an hour on two cores.
 """
 
 import argparse
+import time
 from collections.abc import Iterator
 
-from benchmarks import calibration, engine, ingest, scrape
+from benchmarks import calibration, engine, ingest, rig, scrape
 from benchmarks.baseline import baseline_rate
 
 Rows = Iterator[tuple[str, str, str]]
@@ -69,9 +70,17 @@ PARTS = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
-    chosen, baseline = parser.parse_args().only, baseline_rate()
+    chosen = parser.parse_args().only
     print("| Measure | Figure | Against |\n|---|---|---|")
-    print(f"| The NumPy loop | {baseline:,.0f} ticks/s | |")
     for part in chosen:
-        for row in PARTS[part](baseline):
+        # A shared host changes speed from minute to minute, so each part has its own baseline.
+        baseline, start, before = baseline_rate(), time.monotonic(), rig.stolen_seconds()
+        rows = list(PARTS[part](baseline))
+        stolen = (rig.stolen_seconds() - before) / (time.monotonic() - start)
+        heading = (
+            f"**{part.title()}**",
+            f"the loop: {baseline:,.0f} ticks/s",
+            f"{stolen:.0%} stolen",
+        )
+        for row in [heading, *rows]:
             print(f"| {' | '.join(row)} |", flush=True)
