@@ -23,3 +23,7 @@ def suggestion(unknown: str, known: Iterable[str]) -> str:
     if nearest := get_close_matches(unknown, names, n=1):
         return f'Did you mean "{nearest[0]}"?'
     return f"Choose from: {', '.join(names)}." if names else "There is none to choose from."
+
+
+def count_of(count: int, noun: str = "row") -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

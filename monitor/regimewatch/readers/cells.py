@@ -13,10 +13,11 @@ import pyarrow.compute as pc
 from regimewatch.arrays import Integers
 from regimewatch.errors import InputError
 from regimewatch.readers import numbers
-from regimewatch.readers.grid import Grid, Heading, count_of, sample, unique_names
+from regimewatch.readers.grid import Grid, Heading, sample, unique_names
 from regimewatch.readers.notes import not_data
 from regimewatch.readers.options import Decimal
 from regimewatch.readers.vocabulary import meaning
+from regimewatch.text import count_of
 
 
 @dataclass(frozen=True)

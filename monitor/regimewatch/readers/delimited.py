@@ -14,11 +14,12 @@ import pyarrow.csv
 
 from regimewatch.errors import InputError
 from regimewatch.readers.dialect import sniff, split_lines
-from regimewatch.readers.grid import Grid, Heading, count_of, text_columns
+from regimewatch.readers.grid import Grid, Heading, text_columns
 from regimewatch.readers.layout import content_of, find_layout, tidy
 from regimewatch.readers.limits import check_shape
 from regimewatch.readers.options import Decimal
 from regimewatch.readers.vocabulary import meaning
+from regimewatch.text import count_of
 
 _BLOCK = 2**21
 _NULLS = ["", "null", "NA", "N/A", "#N/A", ".", "-"]

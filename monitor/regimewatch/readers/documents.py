@@ -13,9 +13,10 @@ import pyarrow.json
 
 from regimewatch.errors import InputError
 from regimewatch.readers.columnar import grid_of_table
-from regimewatch.readers.grid import Grid, Heading, count_of, text_columns
+from regimewatch.readers.grid import Grid, Heading, text_columns
 from regimewatch.readers.layout import content_of, grid_of_rows
 from regimewatch.readers.limits import MOST_DOCUMENT_BYTES, check_bytes, check_shape
+from regimewatch.text import count_of
 
 Record = dict[str, Any]
 

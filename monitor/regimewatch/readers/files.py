@@ -13,7 +13,7 @@ from regimewatch.arrays import Floats, Integers
 from regimewatch.errors import InputError
 from regimewatch.readers.cells import Table
 from regimewatch.readers.choice import Pick, choose
-from regimewatch.readers.grid import count_of, matching
+from regimewatch.readers.grid import matching
 from regimewatch.readers.history import NOT_POSITIVE, History, sift
 from regimewatch.readers.kinds import apparent_kind, doubts
 from regimewatch.readers.moments import NO_TIME, are_dates
@@ -25,7 +25,7 @@ from regimewatch.readers.timeline import TimeFinder, Timeline
 from regimewatch.readers.vocabulary import fold, meaning
 from regimewatch.settings import Kind
 from regimewatch.stream.ticks import Ticks
-from regimewatch.text import suggestion
+from regimewatch.text import count_of, suggestion
 from regimewatch.times import LATEST, SECOND, last_instant, parse_time
 
 log = logging.getLogger(__name__)

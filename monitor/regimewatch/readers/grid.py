@@ -103,7 +103,3 @@ def text_columns(rows: Sequence[Sequence[Any]], width: int) -> list[pa.ChunkedAr
         pa.chunked_array([[cell_text(row[n]) if n < len(row) else "" for row in rows]], pa.string())
         for n in range(width)
     ]
-
-
-def count_of(count: int, noun: str = "row") -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -3,8 +3,8 @@
 import numpy as np
 
 from regimewatch.arrays import Integers
-from regimewatch.readers.grid import count_of
 from regimewatch.stream.ticks import Ticks
+from regimewatch.text import count_of
 from regimewatch.times import short_time
 
 

@@ -12,11 +12,12 @@ from regimewatch.readers.columnar import read_parquet
 from regimewatch.readers.delimited import read_delimited
 from regimewatch.readers.documents import is_json, read_json
 from regimewatch.readers.encodings import as_utf8
-from regimewatch.readers.grid import Grid, column_named, count_of
+from regimewatch.readers.grid import Grid, column_named
 from regimewatch.readers.options import ReadOptions
 from regimewatch.readers.timeline import TimeFinder
 from regimewatch.readers.unpacking import ZIP, source_name, unpack
 from regimewatch.readers.workbook import read_workbook
+from regimewatch.text import count_of
 
 log = logging.getLogger(__name__)
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"

@@ -42,7 +42,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask. Install regimewatch[dask].") from None
+        raise InputError('--scheduler needs Dask: pip install "regimewatch[dask]".') from None
     try:
         client = Client(address, timeout=_PATIENCE_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:

@@ -11,6 +11,7 @@ from regimewatch.cli.terminal import print_json, print_text
 from regimewatch.config import Config, StorageConfig, load_config
 from regimewatch.errors import InputError
 from regimewatch.hooks.parts import Command
+from regimewatch.text import count_of
 
 
 def backup(
@@ -51,7 +52,8 @@ def _report(done: str, source: str, target: str, ticks: list[int], json: bool) -
     if json:
         print_json({"from": source, "to": target, "streams": len(ticks), "ticks": sum(ticks)})
     else:
-        print_text(f"{done} {source} to {target}: {len(ticks):,} streams, {sum(ticks):,} ticks.")
+        size = f"{count_of(len(ticks), 'stream')}, {count_of(sum(ticks), 'tick')}"
+        print_text(f"{done} {source} to {target}: {size}.")
 
 
 COMMANDS = [Command("backup", backup, "Store"), Command("restore", restore, "Store")]

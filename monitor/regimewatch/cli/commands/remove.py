@@ -10,6 +10,7 @@ from regimewatch.cli.terminal import print_json, print_text
 from regimewatch.config import load_config
 from regimewatch.errors import InputError
 from regimewatch.hooks.parts import Command
+from regimewatch.text import count_of
 
 
 def remove(
@@ -22,7 +23,7 @@ def remove(
     with open_archive(load_config(config)) as archive:
         lease = archive.store.lease()
         ticks = {row["symbol"]: row["ticks"] for row in archive.streams(symbols)}
-        what = ", ".join(f"{symbol} ({count:,} ticks)" for symbol, count in ticks.items())
+        what = ", ".join(f"{name} ({count_of(count, 'tick')})" for name, count in ticks.items())
         if not yes:
             raise InputError(f"This would delete {what} for good. Add --yes if you mean it.")
         lease.commit(archive.journal.removal(ticks))
