@@ -33,10 +33,13 @@ def numpy_loop(values: np.ndarray, points: int = 512) -> np.ndarray:
     return out
 
 
-def best_rate(work: Callable[[], object], ticks: int, repeats: int = 5) -> float:
-    """Ticks a second of processor time, in the fastest of a few runs."""
-    seconds = []
-    for _ in range(repeats):
+def best_rate(work: Callable[[], object], ticks: int) -> float:
+    """Ticks a second of processor time, in the fastest of the runs that fit in 15 seconds.
+
+    A neighbour on a shared host can halve the speed for seconds on end.
+    """
+    seconds: list[float] = []
+    while sum(seconds) < 15:
         start = time.process_time()
         work()
         seconds.append(time.process_time() - start)
