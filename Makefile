@@ -3,7 +3,7 @@ NEWEST ?= 3.15
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: install demo test test-oldest test-newest lint bench lock
+.PHONY: install demo test test-oldest test-newest lint docs bench lock
 
 install: $(READY)
 
@@ -38,6 +38,11 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Rewrites the generated parts of the pages, and builds the manual into site/.
+docs: $(READY)
+	$(BIN)/python -m docs.tools.reference
+	$(BIN)/python -m mkdocs build --strict
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks.speed.table

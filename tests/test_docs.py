@@ -7,27 +7,18 @@ from pathlib import Path
 import pytest
 from typer.main import get_command
 
+from docs.tools.reference import refreshed
 from regimewatch.cli import build_app
-from regimewatch.config.file import SECTIONS, parse_config
-from regimewatch.config.schema import keys
-from regimewatch.hooks.registry import KINDS
-from tests.releases.surface import public_modules
+from regimewatch.config.file import parse_config
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page: page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
 MANUAL = "\n".join(PAGES.values())
 
 
-def test_every_setting_has_its_present_description():
-    page = PAGES[ROOT / "docs/configuration.md"]
-    for key in (key for schema in SECTIONS.values() for key in keys(schema)):
-        assert re.search(rf"`{key.name}` \|.*\| {re.escape(key.description)} \|", page), key.name
-
-
-def test_every_hook_and_every_name_for_plugin_authors_is_documented():
-    _, *faces = public_modules()
-    names = [f"regimewatch_{kind}" for kind in KINDS] + [n for face in faces for n in face.__all__]
-    assert [name for name in names if name not in PAGES[ROOT / "docs/plugins.md"]] == []
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_generated_parts_are_up_to_date(page):
+    assert refreshed(PAGES[page]) == PAGES[page], "Run: python -m docs.tools.reference"
 
 
 def test_every_built_in_choice_is_documented(plugins):
