@@ -42,7 +42,6 @@ nav:
       - alerts.md
       - method.md
       - calibration.md
-      - evidence.md
       - performance.md
   - Reference:
       - configuration.md
@@ -54,6 +53,3 @@ nav:
       - webhook.md
       - storage.md
       - security.md
-  - Contributing:
-      - architecture.md
-      - releasing.md

@@ -1,4 +1,4 @@
-"""Tests that hold today's code to what each release promised. See docs/releasing.md."""
+"""Tests that hold today's code to what each release promised. See CONTRIBUTING.md."""
 
 from pathlib import Path
 

@@ -65,4 +65,4 @@ def test_a_store_of_the_present_schema_is_kept(tmp_path, command):
         file.write_bytes(lzma.decompress((release / "store.sqlite.xz").read_bytes()))
         kept.add(revision_of(file))
     command("import", "more.csv")
-    assert revision_of(tmp_path / STORE) in kept, "The schema is new. See docs/releasing.md."
+    assert revision_of(tmp_path / STORE) in kept, "The schema is new. See CONTRIBUTING.md."
