@@ -32,6 +32,9 @@ class Changes:
     acknowledgements: list[Row] = field(default_factory=list)
     requests: list[Row] = field(default_factory=list)
     failures: list[Row] = field(default_factory=list)
+    groups: list[Row] = field(default_factory=list)
+    incidents: list[Row] = field(default_factory=list)
+    replaced_notices: list[Row] = field(default_factory=list)
     sessions: list[Row] = field(default_factory=list)
     outbox: list[Row] = field(default_factory=list)
     calibrations: list[Row] = field(default_factory=list)
@@ -58,6 +61,10 @@ class Changes:
         if column:
             mine = mine.where(table.c[column].is_(None) | (table.c[column] >= start))
         self._clearing.append(mine)
+
+    def delete(self, table: Table, where: Row) -> None:
+        """Delete the rows that match, before the rest is written."""
+        self._clearing.append(delete(table).filter_by(**where))
 
     def expire_received(self, symbol: str, time: int) -> None:
         """Delete the blocks of received prices that ended before this time."""

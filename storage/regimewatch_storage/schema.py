@@ -6,7 +6,7 @@ from sqlalchemy import Connection, inspect, text
 
 from regimewatch_storage.errors import StoreError
 
-REVISIONS = ("0001", "0002", "0003", "0004", "0005")
+REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006")
 """Oldest first. They are listed here because Alembic is slow to import."""
 
 _MIGRATIONS = Path(__file__).with_name("migrations")

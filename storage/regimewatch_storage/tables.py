@@ -165,6 +165,7 @@ latest_alerts = Table(
     _key("severity", Text),
     _needed("opened", Double),
     _needed("batch", BigInteger),
+    Column("incident", Text),  # The group whose incident stands in for that episode.
 )
 
 # Prices and rates as they were received, numbered by the stream's accepted ticks. `data` holds a
@@ -241,6 +242,44 @@ requests = Table(
 
 # Why a daemon cannot watch a stream. NULL once it can again.
 failures = Table("stream_failures", metadata, _key("symbol", Text), Column("cause", Text))
+
+# How far each group's derived streams have come.
+groups = Table(
+    "group_states",
+    metadata,
+    _key("name", Text),
+    _needed("definition", Text),
+    Column("bar", BigInteger),
+    Column("stale_since", BigInteger),
+)
+
+# Alerts that many members of a group raised together. They can be found again from `alerts`.
+incidents = Table(
+    "incidents",
+    metadata,
+    _key("group_name", Text),
+    _key("detected", Text),
+    _needed("severity", Text),
+    _needed("start", Text),
+    _needed("latest", Text),
+    Column("end", Text),
+    _needed("size", Integer),
+    _needed("summary", Text),
+    _needed("alerts", JSON),  # The symbol, detector, severity and start of each.
+    _needed("still_open", JSON),
+    _needed("told", JSON),  # What the sinks have heard of it.
+)
+
+# The opening notice of each open alert that an incident stands in for.
+replaced_notices = Table(
+    "replaced_notices",
+    metadata,
+    _key("group_name", Text),
+    _key("symbol", Text),
+    _key("tick", BigInteger),
+    _key("detector", Text),
+    _needed("notice", JSON),
+)
 
 # See checksums.py. Write rows through `Changes`, and read them through `Store`, which handle these.
 for _table in metadata.tables.values():
