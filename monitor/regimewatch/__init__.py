@@ -10,6 +10,8 @@ from regimewatch.lazy import exports
 
 if TYPE_CHECKING:
     from regimewatch.api.analysis import analyze
+    from regimewatch.api.group_analysis import analyze_group
+    from regimewatch.api.group_result import GroupResult
     from regimewatch.api.monitor import Alert, Monitor
     from regimewatch.api.result import Result
     from regimewatch.client.publisher import Publisher
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Alert",
+    "GroupResult",
     "InputError",
     "Monitor",
     "Publisher",
@@ -31,6 +34,7 @@ __all__ = [
     "RegimewatchWarning",
     "Result",
     "analyze",
+    "analyze_group",
     "density",
     "mem",
     "nic",
@@ -44,6 +48,8 @@ _find = exports(
     __name__,
     {
         "api.analysis": ["analyze"],
+        "api.group_analysis": ["analyze_group"],
+        "api.group_result": ["GroupResult"],
         "api.monitor": ["Alert", "Monitor"],
         "api.result": ["Result"],
         "client.publisher": ["Publisher"],

@@ -50,14 +50,15 @@ def analyze(
     clock, registry = Clock(series.index), Registry(plugins)
     name = symbol or ("series" if series.name is None else str(series.name))
     checked = settings_of(config, name, named=bool(symbol)).changed(clock.with_reference(settings))
-    history = _history(name, kind, Ticks(clock.times, series.to_numpy()))
+    history = checked_history(name, kind, Ticks(clock.times, series.to_numpy()))
     record = watch_history(history, checked, CalibrationContext(registry))
     if record.anomalies:
         warnings.warn(f"{name}: {summary_of(record.anomalies)}", RegimewatchWarning, stacklevel=2)
     return result_of(record, clock, registry)
 
 
-def _history(symbol: str, kind: Kind, ticks: Ticks) -> History:
+def checked_history(symbol: str, kind: Kind, ticks: Ticks) -> History:
+    """The valid ticks, with a warning to the caller's caller on whatever is wrong with them."""
     present = ~np.isnan(ticks.values)
     # Differencing leaves a gap at the head of a series, and that is worth no warning.
     history = history_of(symbol, kind, ticks[int(present.argmax()) if present.any() else 0 :])

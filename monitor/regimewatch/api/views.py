@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from regimewatch.config.settings import SEVERITIES
+from regimewatch.groups.record import GroupRecord
 from regimewatch.reports import units
+from regimewatch.stream.events import Episode
 from regimewatch.stream.record import Record
 from regimewatch.stream.wording import account
 from regimewatch.text import count_of, printable
@@ -33,16 +35,41 @@ class _Text(str):
 
 def findings(record: Record, watched: pd.Index, alerts: pd.DataFrame) -> Findings:
     """Describe a record. Times come from the result's own frames, so they are the caller's."""
-    counts = [f"{n:,} {s}" for s in reversed(SEVERITIES) if (n := (alerts.severity == s).sum())]
     ticks = count_of(len(watched), units.of_values(record).name)
     sentences = [
         f"{printable(record.symbol)}: {ticks} watched, "
         f"from {_label(watched[0])} to {_label(watched[-1])}.",
-        f"Alerts: {', '.join(counts) or 'none'}. {_still_open(alerts)}",
+        _tally(alerts),
         *_risk(record),
     ]
     if record.anomalies:
         sentences.append(f"Anomalies in the feed: {len(record.anomalies):,}. See `anomalies`.")
+    return _with_latest(sentences, alerts, record.episodes, record.budget)
+
+
+def group_findings(record: GroupRecord, rows: pd.Index, alerts: pd.DataFrame) -> Findings:
+    """Describe a group likewise."""
+    streams = list(record.streams.values())
+    first = min(each.ticks.times[each.warmup] for each in streams)
+    sentences = [
+        *record.overview,
+        f"Watched from {_label(rows[record.table.rows_before(first)])} to {_label(rows[-1])}.",
+        _tally(alerts),
+        *(sentence for each in streams for sentence in _risk(each)),
+    ]
+    return _with_latest(
+        sentences, alerts, [each for _, each in record.episodes], streams[-1].budget
+    )
+
+
+def _tally(alerts: pd.DataFrame) -> str:
+    counts = [f"{n:,} {s}" for s in reversed(SEVERITIES) if (n := (alerts.severity == s).sum())]
+    return f"Alerts: {', '.join(counts) or 'none'}. {_still_open(alerts)}"
+
+
+def _with_latest(
+    sentences: list[str], alerts: pd.DataFrame, episodes: list[Episode], budget: str
+) -> Findings:
     if len(alerts) > _MOST_ALERTS:
         sentences.append(f"The latest {_MOST_ALERTS} alerts follow, and `alerts` has all.")
     shown = alerts.tail(_MOST_ALERTS)
@@ -50,9 +77,9 @@ def findings(record: Record, watched: pd.Index, alerts: pd.DataFrame) -> Finding
         "severity": shown.severity.tolist(),
         "start": [_label(time) for time in shown.start],
         "end": [_label(time) for time in shown.end],
-        "what happened": [account(episode) for episode in record.episodes[-_MOST_ALERTS:]],
+        "what happened": [account(episode) for episode in episodes[-_MOST_ALERTS:]],
     }
-    return Findings(sentences, pd.DataFrame(table), record.budget)
+    return Findings(sentences, pd.DataFrame(table), budget)
 
 
 def as_text(found: Findings) -> str:

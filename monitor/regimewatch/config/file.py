@@ -14,6 +14,7 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 
+from regimewatch.config.groups import Groups, owner_of
 from regimewatch.config.schema import about, convert, keys
 from regimewatch.config.settings import StreamSettings
 from regimewatch.config.streams import StreamTables
@@ -176,8 +177,13 @@ class Config:
     defaults: StreamSettings = field(default_factory=StreamSettings)
     streams: StreamTables = field(default_factory=lambda: StreamTables({}, StreamSettings(), ""))
     sinks: dict[str, dict[str, Any]] = field(default_factory=lambda: {"log": {}})
+    groups: Groups = field(default_factory=lambda: Groups({}, StreamSettings(), ""))
+    derived: Mapping[str, StreamSettings] = field(default_factory=dict)
+    """The settings of the groups' derived streams, once the plugins have had their say."""
 
     def settings(self, symbol: str) -> StreamSettings:
+        if self.groups and (group := self.groups.get(owner_of(symbol) or "")):
+            return self.derived.get(symbol) or self.streams.own_over(symbol, group.settings)
         return self.streams.of(symbol) if self.streams else self.defaults
 
 
@@ -196,7 +202,7 @@ def load_source(path: Path) -> SourceConfig:
 
 
 def load_stream_settings(path: Path) -> Config:
-    """Read only a file's [defaults] and [streams], which need none of the daemon's secrets."""
+    """Read only a file's [defaults], [streams] and [groups], which need no secrets."""
     document = _read_document(path)
     for name in ("source", "storage", "metrics", "sinks"):
         document.pop(name, None)
@@ -240,7 +246,7 @@ def _read_text(path: Path) -> str:
 
 def parse_config(document: dict[str, Any], place: str) -> Config:
     for name in document:
-        if name not in (known := [*SECTIONS, "streams", "sinks"]):
+        if name not in (known := [*SECTIONS, "streams", "groups", "sinks"]):
             home = [title for title, schema in SECTIONS.items() if name in schema.__struct_fields__]
             cure = f"It belongs under [{home[0]}]." if home else suggestion(name, known)
             raise InputError(f'{place}: unknown key "{printable(name)}". {cure}')
@@ -253,7 +259,8 @@ def parse_config(document: dict[str, Any], place: str) -> Config:
         sections["storage"] = msgspec.structs.replace(sections["storage"], url=url)
     streams = StreamTables(_tables(document, "streams", place), sections["defaults"], place)
     sinks = {"log": {}, **_tables(document, "sinks", place)}
-    return Config(**sections, streams=streams, sinks=sinks)
+    groups = Groups(_tables(document, "groups", place), sections["defaults"], place)
+    return Config(**sections, streams=streams, sinks=sinks, groups=groups)
 
 
 def _tables(document: dict[str, Any], name: str, place: str) -> dict[str, dict[str, Any]]:
@@ -273,6 +280,7 @@ def template() -> str:
             lines += [f"# {key.name} = {_toml(key.example)}"]
     lines += ["", "## Any key of [defaults], for one symbol.", "# [streams.SPX]", "# budget = 0.01"]
     lines += ["", "## Or for all that match a pattern.", '# [streams."*.L"]', "# warmup = 250"]
+    lines += ["", "## Symbols to watch together.", "# [groups.london]", '# members = ["*.L"]']
     return "\n".join(lines) + "\n"
 
 

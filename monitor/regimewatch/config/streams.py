@@ -27,9 +27,9 @@ class StreamTables(Mapping[str, StreamSettings]):
         self, tables: Mapping[str, Mapping[str, Any]], defaults: StreamSettings, place: str
     ) -> None:
         self._tables, self._defaults, self._place = tables, defaults, place
-        wild = [name for name in tables if "*" in name or "?" in name]
-        wild.sort(key=lambda name: len(name) - name.count("*") - name.count("?"))
-        self._patterns = {name: _compile(name) for name in wild}
+        wild = [name for name in tables if is_pattern(name)]
+        wild.sort(key=plain_length)
+        self._patterns = {name: compile_pattern(name) for name in wild}
         self._layered: dict[tuple[str, ...], StreamSettings] = {(): defaults}
         self._own = {n: self._layer((n,)) if n in self._patterns else self.of(n) for n in tables}
 
@@ -46,6 +46,12 @@ class StreamTables(Mapping[str, StreamSettings]):
         """The settings of a symbol, whether or not any table names it."""
         names = [name for name, pattern in self._patterns.items() if pattern.fullmatch(symbol)]
         return self._layer((*names, symbol) if symbol in self._tables else tuple(names))
+
+    def own_over(self, symbol: str, settings: StreamSettings) -> StreamSettings:
+        """These settings under the symbol's own table, if it has one. Patterns have no say."""
+        if symbol not in self._tables:
+            return settings
+        return settings.changed(self._tables[symbol], f"{self._place}, {_heading(symbol)}")
 
     def remark(self, symbols: Collection[str]) -> str | None:
         """A sentence on the tables that match none of these symbols, if there are any."""
@@ -70,7 +76,16 @@ class StreamTables(Mapping[str, StreamSettings]):
         return self._layered[names]
 
 
-def _compile(pattern: str) -> re.Pattern[str]:
+def is_pattern(name: str) -> bool:
+    return "*" in name or "?" in name
+
+
+def plain_length(pattern: str) -> int:
+    """How specific a pattern is: the number of its characters that stand for themselves."""
+    return len(pattern) - pattern.count("*") - pattern.count("?")
+
+
+def compile_pattern(pattern: str) -> re.Pattern[str]:
     return re.compile(translate(pattern.replace("[", "[[]")))  # Symbols may hold brackets.
 
 

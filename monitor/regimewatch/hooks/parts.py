@@ -168,6 +168,44 @@ class Forecaster(Named, Protocol):
     def start(self, model: Mapping[str, Any]) -> Forecast: ...
 
 
+class Rows(NamedTuple):
+    """Consecutive bars of a group, oldest first."""
+
+    members: Sequence[str]
+    """Their symbols, sorted. One with no value in these rows must not affect a result."""
+    weights: Floats | None
+    """One for each member, or None if the group has none."""
+    values: Floats
+    """A row for each bar and a column for each member: its return, or NaN if it had no tick."""
+
+
+class Reduction(Named, Protocol):
+    """Turns the rows of a group into the ticks of one derived stream. It keeps no state."""
+
+    @property
+    def kind(self) -> Literal["return", "level"]: ...
+
+    @property
+    def memory(self) -> int:
+        """How many earlier rows a value may depend on."""
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        """Stream settings that it fixes. Its `detectors` are kept from other derived streams."""
+
+    def reduce(self, rows: Rows, start: int) -> Floats:
+        """A value for each row from `start` on, or NaN where there is to be no tick.
+
+        Up to `memory` rows come before `start`. How rows are cut into calls must not matter.
+        """
+
+    def explain(self, rows: Rows, usual: int, onset: int) -> str:
+        """A sentence to add to an alert, or "".
+
+        The change runs from the row `onset` to the last, and the rows from `usual` on came before.
+        """
+
+
 @dataclass(frozen=True)
 class Job:
     """A step of every calibration.

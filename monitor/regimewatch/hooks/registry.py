@@ -83,6 +83,7 @@ class Registry:
         self.nulls = Catalogue[parts.NullModel](self, "nulls", "null model")
         self.detectors = Catalogue[parts.Detector](self, "detectors", "detector")
         self.forecasters = Catalogue[parts.Forecaster](self, "forecasters", "forecaster")
+        self.reductions = Catalogue[parts.Reduction](self, "reductions", "reduction")
         self.jobs = Catalogue[parts.Job](self, "jobs", "job")
         self.analyses = Catalogue[parts.Analysis](self, "analyses", "analysis")
         self.density_rules = Catalogue[parts.BandwidthRule](self, "density_rules", "bandwidth rule")

@@ -40,6 +40,10 @@ class Hooks(Protocol):
         """One-step forecasts of a tick's scale, for the `forecast` setting."""
 
     @hookspec
+    def regimewatch_reductions(self) -> Iterable[parts.Reduction]:
+        """Ways to turn a group's members into one stream, for a group's `reductions`."""
+
+    @hookspec
     def regimewatch_jobs(self) -> Iterable[parts.Job]:
         """Steps of a calibration. All of them run, in order, in every calibration."""
 

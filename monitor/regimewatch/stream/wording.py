@@ -56,6 +56,12 @@ def rarity(settings: StreamSettings, counted: bool) -> str:
     return f"{_RARITY} about once in {false_alert_interval(settings, counted)}."
 
 
+def with_detail(summary: str, detail: str) -> str:
+    """An alert's summary with more sentences, which go before the one on its rarity."""
+    told, *rest = summary.partition(_RARITY)
+    return "".join([told, detail, *rest])
+
+
 def account(episode: Episode) -> str:
     """An episode's onset and peak, for a list that states the budget once for all."""
     onset = (episode.onset_summary or episode.summary).partition(_RARITY)[0]
@@ -85,7 +91,7 @@ def false_alert_interval(settings: StreamSettings, counted: bool = False) -> str
 
 def budget_in_words(settings: StreamSettings, counted: bool = False) -> str:
     """The sentence that goes with a list of alerts."""
-    if not set(settings.detectors) & set(SEVERITIES):
+    if not set(settings.detectors) & {*SEVERITIES, "correlation"}:
         return "These detectors keep no false-alarm budget."
     return (
         f"The budget is about one false page in {false_alert_interval(settings, counted)} for each "

@@ -1,0 +1,1 @@
+"""A group as a function of its members' ticks: aligning them, and reducing them to streams."""

@@ -1,0 +1,45 @@
+"""All that is known of one group that was analysed offline."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from regimewatch.config.groups import Group
+from regimewatch.groups.alignment import Alignment
+from regimewatch.groups.correlation import WINDOW, average_correlation
+from regimewatch.stream.events import Episode
+from regimewatch.stream.record import Record
+from regimewatch.stream.screening.anomalies import Anomaly
+
+
+@dataclass(frozen=True)
+class GroupRecord:
+    group: Group
+    table: Alignment
+    streams: Mapping[str, Record]
+    """The derived streams, by reduction."""
+    anomalies: Mapping[str, list[Anomaly]]
+    """What screening found, by member."""
+    remarks: list[str]
+    """What the user should know of the alignment, in sentences."""
+
+    @property
+    def episodes(self) -> list[tuple[str, Episode]]:
+        """The alerts of all derived streams in order of start, each with its reduction."""
+        found = [(name, each) for name, own in self.streams.items() for each in own.episodes]
+        return sorted(found, key=lambda pair: pair[1].start)
+
+    @property
+    def overview(self) -> list[str]:
+        """Sentences on the members and their correlation."""
+        values = self.table.values
+        count = int((~np.isnan(values)).any(axis=0).sum())
+        weighted = "weighted as given" if self.group.config.weights else "in equal shares"
+        lately, ever = average_correlation(values[-WINDOW:]), average_correlation(values)
+        return [
+            f"{self.group.name}: {count:,} members {weighted}, over {len(values):,} bars.",
+            f"Average correlation: {lately:.2f} in the last {min(WINDOW, len(values))} bars, "
+            f"and {ever:.2f} in all.",
+            *self.remarks,
+        ]
