@@ -67,6 +67,11 @@ class Store:
             query = query.where(table.c.symbol == symbol)
         return self._intact(table, self._all(query.order_by(*table.primary_key)))
 
+    def matching(self, table: Table, **values: Any) -> list[Row]:
+        """A table's rows whose columns have these values, in the order of their key."""
+        query = select(table).filter_by(**values).order_by(*table.primary_key)
+        return self._intact(table, self._all(query))
+
     def partition(self, table: Table, partition: int) -> list[Row]:
         """A table's rows that belong to one partition, or to its streams."""
         if "partition" in table.c:

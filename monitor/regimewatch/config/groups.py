@@ -12,6 +12,7 @@ from regimewatch.config.settings import StreamSettings
 from regimewatch.config.streams import compile_pattern, is_pattern, plain_length
 from regimewatch.errors import InputError
 from regimewatch.text import printable, suggestion
+from regimewatch.times import parse_duration
 
 _NAME = re.compile(r"[\w.-]{1,64}")
 _DERIVED = re.compile(rf"group:({_NAME.pattern}):[^:]+")
@@ -59,8 +60,29 @@ class GroupConfig(msgspec.Struct, frozen=True, kw_only=True):
             "make it 0 if all tick at the same moment."
         ),
     ] = 1
+    incident_window: Annotated[
+        Annotated[int, Meta(ge=1)] | str | None,
+        about(
+            "Members' alerts that open within this many ticks, or this duration, count as "
+            "together. Left out: a twelfth of the horizon.",
+            "30d",
+        ),
+    ] = None
+    incident_quorum: Annotated[
+        Annotated[int, Meta(ge=2)] | None,
+        about(
+            "Members that must alert together to make an incident. Left out: more than chance "
+            "explains in a group of its size.",
+            5,
+        ),
+    ] = None
 
     def __post_init__(self) -> None:
+        try:
+            if isinstance(self.incident_window, str):
+                parse_duration(self.incident_window)
+        except InputError as error:
+            raise InputError(f"incident_window: {error}") from None
         named = {*self.members, *self.weights}
         if len(named) < 2 and not any(map(is_pattern, named)):
             raise InputError(

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 from regimewatch.config.file import Config
 from regimewatch.daemon.calibrator.process import Calibrator
+from regimewatch.daemon.incidents.tracker import IncidentSnapshot
 from regimewatch.daemon.ingest.messages import MessageParser
 from regimewatch.daemon.ingest.rejections import Rejections
 from regimewatch.daemon.ingest.sessions import Sessions, acknowledge
@@ -76,6 +77,10 @@ class Daemon:
     @property
     def ready(self) -> bool:
         return self._running and not self.outages
+
+    @property
+    def incidents(self) -> IncidentSnapshot:
+        return self._stream_set.incidents.snapshot
 
     def reload(self, config: Config) -> None:
         """Have the loop switch to these stream settings. Safe in a signal handler."""

@@ -122,10 +122,7 @@ class Repository:
         ]
 
     def references(self, symbol: str) -> list[Reference]:
-        rows = self.store.rows(tables.references, symbol)
-        return [
-            msgspec.convert({**row, "time": parse_time(row["time"])}, Reference) for row in rows
-        ]
+        return [reference_of(row) for row in self.store.rows(tables.references, symbol)]
 
     def resume(
         self, symbol: str, watched: int, plugins: Registry, beat: Callable[[], None] = lambda: None
@@ -200,6 +197,10 @@ def new_calibration_row(symbol: str, calibration: Calibration) -> Row:
 
 def calibration_of(row: Row) -> Calibration:
     return msgspec.convert({**row["details"], **row}, Calibration)
+
+
+def reference_of(row: Row) -> Reference:
+    return msgspec.convert({**row, "time": parse_time(row["time"])}, Reference)
 
 
 def episode_of(row: Row) -> Episode:

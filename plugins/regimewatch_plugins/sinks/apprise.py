@@ -41,7 +41,7 @@ class AppriseSink:
         self._apprise = Apprise(self._service)
 
     def __call__(self, notice: Mapping[str, Any]) -> None:
-        opens = notice["event"] == "open"
+        opens = notice["event"] != "close"
         if isinstance(self._service, NotifyPagerDuty):
             # One incident an episode, which its end resolves.
             self._service.action, self._service.dedup = PagerDutyAction.MAP, episode_id(notice)

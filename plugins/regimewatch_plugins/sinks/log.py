@@ -22,7 +22,11 @@ def open_log(options: Mapping[str, Any]) -> Sink:
 
 
 def _write(notice: Mapping[str, Any]) -> None:
-    if notice["event"] == "open":
+    if "incident" in notice and notice["event"] == "close":
+        log.info("%(symbol)s: incident ended at %(end)s: %(outcome)s.", notice)
+    elif "incident" in notice:
+        log.warning("%(symbol)s: %(severity)s incident. %(summary)s", notice)
+    elif notice["event"] == "open":
         log.warning("%(symbol)s: %(severity)s alert at %(start)s. %(summary)s", notice)
     elif notice["end"] != notice["start"]:
         log.info("%(symbol)s: %(severity)s alert ended at %(end)s: %(outcome)s.", notice)

@@ -48,6 +48,7 @@ class Options(msgspec.Struct, kw_only=True):
 class Webhook:
     def __init__(self, table: Mapping[str, Any]) -> None:
         self._options = options = convert(table, Options)
+        self.severities = options.severities
         url = _url(options.url)
         self._key = _key(options.secret)
         self._host = url.netloc.rpartition("@")[2]
@@ -59,10 +60,11 @@ class Webhook:
         self._proxy = _proxy(url)
 
     def __call__(self, notice: Mapping[str, Any]) -> None:
-        if notice["severity"] not in self._options.severities:
+        if notice["severity"] not in self.severities:
             return
         episode = episode_id(notice)
-        identity, now = f"{episode}-{notice['event']}", str(int(time.time()))
+        number = f"-{notice['number']}" if "incident" in notice else ""
+        identity, now = f"{episode}-{notice['event']}{number}", str(int(time.time()))
         body = msgspec.json.encode({"id": identity, "episode": episode, **notice})
         headers = {
             "webhook-id": identity,

@@ -8,7 +8,7 @@ import typer
 from regimewatch.cli.flags import ConfigFlag
 from regimewatch.cli.terminal import print_text
 from regimewatch.config.file import load_config
-from regimewatch.config.settings import SEVERITIES, Severity
+from regimewatch.config.settings import Severity
 from regimewatch.errors import InputError, RegimewatchError
 from regimewatch.hooks.parts import Command
 from regimewatch.hooks.registry import Registry
@@ -37,14 +37,13 @@ def send_test(
             cure = suggestion(name, configured.sinks)
             raise InputError(f'There is no sink "{printable(name)}". {cure}')
     sinks, failed = {name: open_sink(name, configured, plugins) for name in names}, []
-    for name, (sink, only) in sinks.items():
-        own = configured.sinks[name].get("severities", SEVERITIES)  # The webhook has this filter.
-        severity = next((s for s in SEVERITIES if s in only.severities and s in own), None)
+    for name, filtered in sinks.items():
+        severity = next(iter(filtered.only.severities), None)
         try:
             if severity is None:
                 raise InputError("its filters let no severity through")
             for notice in _notices(severity):
-                sink(notice)
+                filtered.sink(notice)
         except Exception as error:  # Whatever a plugin raises, the other sinks are still tried.
             failed.append(name)
             print_text(f"{name}: failed. {str(error) or type(error).__name__}")

@@ -11,6 +11,7 @@ import numpy as np
 
 from regimewatch.config.file import Config
 from regimewatch.config.settings import Kind
+from regimewatch.daemon.incidents.tracker import IncidentTracker
 from regimewatch.daemon.journal.compactor import JournalCompactor
 from regimewatch.daemon.streams.live import LiveStream, SharedServices
 from regimewatch.daemon.streams.resuming import resume_partition
@@ -56,6 +57,9 @@ class StreamSet:
         self.saved: dict[str, None] = {}
         """Symbols with a new checkpoint, behind which ticks may expire."""
         self.compactor = JournalCompactor(self.streams.values())
+        self.incidents = IncidentTracker(
+            services.repository.store, services.sinks, host.retry_until_stored, self._is_replaying
+        )
         self._stale: OrderedDict[str, float] = OrderedDict()
         """When the risk figures of these symbols fall due."""
 
@@ -73,6 +77,8 @@ class StreamSet:
             loaded += streams
             host.beat()
         self.start_sweep()
+        self.incidents.reset()
+        self.commit([], Changes())  # The metrics must know of incidents before any member's alert.
         return loaded
 
     def unload(self, partitions: frozenset[int]) -> None:
@@ -83,6 +89,7 @@ class StreamSet:
         self._forget(symbols)
         removal = self.host.retry_until_stored(self.services.repository.journal.removal, symbols)
         self.host.retry_until_stored(self.host.lease.commit, removal)
+        self.incidents.reset()
         self.start_sweep()
 
     def apply(
@@ -129,7 +136,9 @@ class StreamSet:
     def commit(self, moved: Sequence[LiveStream], changes: Changes) -> None:
         """`moved` are the streams that have made an entry since the last commit."""
         self.compactor.write(moved, changes)
+        self.incidents.update(self.host.config.groups, changes)
         self.host.retry_until_stored(self.host.lease.commit, changes)
+        self.incidents.publish()
         self.saved.update((row["symbol"], None) for row in changes.checkpoints)
         if changes.outbox:
             self.host.on_notices()
@@ -226,6 +235,9 @@ class StreamSet:
         for symbol in symbols:
             for held in (self.streams, *notes):
                 held.pop(symbol, None)
+
+    def _is_replaying(self, symbol: str) -> bool:
+        return symbol in self.streams and self.streams[symbol].position.replay is not None
 
     def _streams_of(self, partitions: frozenset[int]) -> list[LiveStream]:
         return [each for each in self.streams.values() if each.writer.partition in partitions]

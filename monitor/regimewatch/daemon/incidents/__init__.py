@@ -1,0 +1,1 @@
+"""Incidents, kept up to date in the commits that open and close their members' alerts."""
