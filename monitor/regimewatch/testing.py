@@ -11,6 +11,7 @@ from regimewatch.api.conformance import (
     check_forecaster,
     check_kernel,
     check_null,
+    check_reduction,
     check_selector,
     make_study,
 )
@@ -20,6 +21,7 @@ __all__ = [
     "check_forecaster",
     "check_kernel",
     "check_null",
+    "check_reduction",
     "check_selector",
     "make_study",
 ]

@@ -43,6 +43,11 @@ def test_detectors_conform(part):
     testing.check_detector(part)
 
 
+@parts(BUILT_IN.reductions, "reductions")
+def test_reductions_conform(part):
+    testing.check_reduction(part)
+
+
 def test_a_kernel_of_the_wrong_mass_does_not_conform():
     with pytest.raises(AssertionError, match=r"mass within its radius is 2\.0"):
         testing.check_kernel(SymmetricKernel("double", np.ones_like, 1.0))

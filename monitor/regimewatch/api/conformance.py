@@ -13,7 +13,16 @@ from regimewatch.config.settings import Kind, StreamSettings
 from regimewatch.engine.density import Density
 from regimewatch.engine.table import PHASES, RESOLUTION, SymmetricKernel
 from regimewatch.engine.ticks import Ticks
-from regimewatch.hooks.parts import Block, Detector, Forecaster, Kernel, NullModel, Selector
+from regimewatch.hooks.parts import (
+    Block,
+    Detector,
+    Forecaster,
+    Kernel,
+    NullModel,
+    Reduction,
+    Rows,
+    Selector,
+)
 from regimewatch.hooks.registry import installed
 from regimewatch.stream.calibration import Calibration
 from regimewatch.times import DAY
@@ -145,6 +154,29 @@ def check_forecaster(forecaster: Forecaster, kind: Kind = "return") -> None:
     shocked = _daily(ticks.values * np.repeat([1, 5], 300))
     early = forecaster.start(model).run(shocked)[:301]
     _require(np.array_equal(early, whole[:301]), "a forecast depends on its own or later ticks")
+
+
+def check_reduction(reduction: Reduction) -> None:
+    """Check that a reduction keeps to its `memory`, and is unmoved by a member without ticks."""
+    values = _sample("return", 2400).reshape(600, 4)
+    values[np.random.default_rng(0).random(values.shape) < 0.1] = np.nan
+    for weights in (None, np.array([0.5, -1.0, 0.0, 2.0])):
+        rows = Rows("ABCD", weights, values.copy())
+        whole, pieces = reduction.reduce(rows, 0), []
+        _require(np.array_equal(rows.values, values, equal_nan=True), "it changed the rows")
+        _require(np.shape(whole) == (600,), f"600 rows gave values of shape {np.shape(whole)}")
+        _require(np.isfinite(whole).any(), "it gave no tick")
+        _require(reduction.kind != "level" or not (whole < 0).any(), "a level is negative")
+        for start, stop in pairwise(_CUTS):
+            first = max(start - reduction.memory, 0)
+            pieces.append(reduction.reduce(rows._replace(values=values[first:stop]), start - first))
+        same = np.array_equal(whole, np.concatenate(pieces), equal_nan=True)
+        _require(same, "values depend on batching, on later rows, or on more than `memory` rows")
+        padded = None if weights is None else np.append(weights, 1.0)
+        wider = Rows("ABCDE", padded, np.column_stack([values, np.full(600, np.nan)]))
+        same = np.array_equal(whole, reduction.reduce(wider, 0), equal_nan=True)
+        _require(same, "a member without any tick changes the values")
+        _require(isinstance(reduction.explain(rows, 300, 550), str), "`explain` must give text")
 
 
 def _sample(kind: Kind, count: int) -> Floats:

@@ -1,12 +1,12 @@
 """`analyze_group`: portfolio and correlation alerts, for pandas and NumPy."""
 
 import warnings
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from regimewatch.api.analysis import checked_history
@@ -21,7 +21,7 @@ from regimewatch.engine.ticks import Ticks
 from regimewatch.errors import InputError, RegimewatchWarning
 from regimewatch.hooks.registry import Registry
 from regimewatch.io.arguments import as_columns
-from regimewatch.text import listed, printable, suggestion
+from regimewatch.text import printable
 
 
 def analyze_group(
@@ -41,7 +41,7 @@ def analyze_group(
             tick; or an array with such columns, whose times are then its rows' positions.
         kind: What the numbers are: returns, prices or rates.
         weights: One for each column, in order or by name. They may be negative, and are not
-            rescaled. Left out: equal shares.
+            rescaled. Columns that they do not name are no members. Left out: equal shares.
         name: The group's name. If `config` has a group of that name, its table applies, and picks
             the members from the columns.
         config: The daemon's TOML file.
@@ -55,8 +55,6 @@ def analyze_group(
     check_kind(kind)
     frame = as_columns(frame, "the frame")
     symbols = [printable(str(label)) for label in frame.columns]
-    if repeated := [symbol for symbol, count in Counter(symbols).items() if count > 1]:
-        raise InputError(f"Several columns are named {listed(repeated)}. Give each its own name.")
     clock, registry = Clock(frame.index), Registry(plugins)
     overrides = clock.with_reference(settings)
     if weights is not None:
@@ -91,11 +89,7 @@ def _by_symbol(weights: Any, symbols: list[str]) -> dict[str, Any]:
         raise InputError(
             f"Give a weight for each of the {len(symbols)} columns, or a dict of them."
         )
-    for symbol in named:
-        if symbol not in symbols and not set("*?") & set(symbol):
-            raise InputError(
-                f'weights: there is no column "{symbol}". {suggestion(symbol, symbols)}'
-            )
     return {
-        symbol: getattr(weight, "item", lambda w=weight: w)() for symbol, weight in named.items()
+        symbol: weight.item() if isinstance(weight, np.generic) else weight
+        for symbol, weight in named.items()
     }

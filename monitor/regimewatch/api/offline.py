@@ -29,7 +29,7 @@ class OfflineStream:
     def __init__(
         self, symbol: str, kind: Kind, settings: StreamSettings, context: CalibrationContext
     ) -> None:
-        context.plugins.check(settings)
+        context.plugins.check(settings, symbol)
         self._symbol, self._kind, self._settings, self._context = symbol, kind, settings, context
         self._lifecycle = StreamLifecycle(symbol, kind, settings, context.plugins)
         self._prices = ReturnState()

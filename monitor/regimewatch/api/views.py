@@ -40,7 +40,7 @@ def findings(record: Record, watched: pd.Index, alerts: pd.DataFrame) -> Finding
         f"{printable(record.symbol)}: {ticks} watched, "
         f"from {_label(watched[0])} to {_label(watched[-1])}.",
         _tally(alerts),
-        *_risk(record),
+        *risk_in_words(record),
     ]
     if record.anomalies:
         sentences.append(f"Anomalies in the feed: {len(record.anomalies):,}. See `anomalies`.")
@@ -55,7 +55,7 @@ def group_findings(record: GroupRecord, rows: pd.Index, alerts: pd.DataFrame) ->
         *record.overview,
         f"Watched from {_label(rows[record.table.rows_before(first)])} to {_label(rows[-1])}.",
         _tally(alerts),
-        *(sentence for each in streams for sentence in _risk(each)),
+        *(sentence for each in streams for sentence in risk_in_words(each)),
     ]
     return _with_latest(
         sentences, alerts, [each for _, each in record.episodes], streams[-1].budget
@@ -105,7 +105,8 @@ def _still_open(alerts: pd.DataFrame) -> str:
     return f"Open at the last tick: {still_open or 'none'}."
 
 
-def _risk(record: Record) -> list[str]:
+def risk_in_words(record: Record) -> list[str]:
+    """The sentence on value at risk and expected shortfall, for a stream that has them."""
     if record.risk is None or record.kind == "level":
         return []
     figures, failed = record.risk.figures(), record.risk.failed()

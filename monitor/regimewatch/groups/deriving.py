@@ -17,19 +17,23 @@ from regimewatch.text import listed
 
 EXPLAINED = 250
 """Most rows that an alert's sentence looks at, on each side of the change."""
+_ABSENCE = 20  # Rows without a tick, after which a member's next one counts as joining.
 
 
-def derived_settings(settings: StreamSettings, reduction: str, plugins: Registry) -> StreamSettings:
+def derived_settings(
+    settings: StreamSettings, symbol: str, reduction: str, plugins: Registry
+) -> StreamSettings:
     """A derived stream's settings: these, under those that its reduction fixes."""
-    claimed = {name for each in plugins.reductions for name in each.settings.get("detectors", ())}
-    shared = [name for name in settings.detectors if name not in claimed]
-    return settings.changed({"detectors": shared, **plugins.reductions[reduction].settings})
+    suitable = [name for name in settings.detectors if plugins.suits(name, symbol)]
+    derived = settings.changed({"detectors": suitable, **plugins.reductions[reduction].settings})
+    plugins.check(derived, symbol)
+    return derived
 
 
 def with_derived_settings(config: Config, plugins: Registry) -> Config:
     """This configuration, with `settings` that are right for derived streams too."""
     derived = {
-        symbol: derived_settings(config.settings(symbol), reduction, plugins)
+        symbol: derived_settings(config.settings(symbol), symbol, reduction, plugins)
         for group in config.groups.values()
         for reduction, symbol in group.symbols.items()
     }
@@ -77,14 +81,23 @@ class Deriver:
         usual = usual if usual < onset else max(onset - EXPLAINED, 0)
         first = max(usual - reduction.memory, 0)
         told = reduction.explain(self._rows(first, stop), usual - first, onset - first)
-        return f" {told}".rstrip() + self._on_silence(stop)
+        return f" {told}".rstrip() + self._on_members(onset, stop)
 
     def _rows(self, start: int, stop: int) -> Rows:
         return Rows(self._table.members, self._weights, self._table.values[start:stop])
 
-    def _on_silence(self, stop: int) -> str:
-        """Name those without a recent tick: any with a weight of its own, and any just gone."""
-        present = ~np.isnan(self._table.values[max(stop - EXPLAINED, 0) : stop])
+    def _on_members(self, onset: int, stop: int) -> str:
+        """Name those that have just joined, and those without a recent tick.
+
+        Of the latter, only any with a weight of their own, and any that have just gone.
+        """
+        first = max(stop - EXPLAINED - _ABSENCE, 0)
+        present = ~np.isnan(self._table.values[first:stop])
         silent = (self._held | present.any(axis=0)) & ~present[-SILENCE - 1 :].any(axis=0)
-        names = [self._table.members[column] for column in np.flatnonzero(silent)]
-        return f" Silent, and so left out: {listed(names)}." if names else ""
+        cut = max(onset - SILENCE - first, 1)
+        joined = ~present[max(cut - _ABSENCE, 0) : cut].any(axis=0) & present[cut:].any(axis=0)
+        return "".join(
+            f" {heading}: {listed([self._table.members[k] for k in np.flatnonzero(which)])}."
+            for heading, which in (("Silent, and so left out", silent), ("Newly in", joined))
+            if which.any()
+        )

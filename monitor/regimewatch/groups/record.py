@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -36,10 +37,28 @@ class GroupRecord:
         values = self.table.values
         count = int((~np.isnan(values)).any(axis=0).sum())
         weighted = "weighted as given" if self.group.config.weights else "in equal shares"
-        lately, ever = average_correlation(values[-WINDOW:]), average_correlation(values)
+        lately, ever = (
+            f"{average_correlation(rows):.2f}".replace("nan", "unknown")
+            for rows in (values[-WINDOW:], values)
+        )
         return [
             f"{self.group.name}: {count:,} members {weighted}, over {len(values):,} bars.",
-            f"Average correlation: {lately:.2f} in the last {min(WINDOW, len(values))} bars, "
-            f"and {ever:.2f} in all.",
+            f"Average correlation: {lately} in the last {min(WINDOW, len(values))} bars, "
+            f"and {ever} in all.",
             *self.remarks,
         ]
+
+    def as_json(self) -> dict[str, Any]:
+        """Data for an encoder that writes NaN as null. `series` holds the derived streams."""
+        return {
+            "name": self.group.name,
+            "members": list(self.table.members),
+            "correlation": average_correlation(self.table.values[-WINDOW:]),
+            "remarks": self.remarks,
+            "anomalies": [
+                {"symbol": symbol} | each.as_row()
+                for symbol, own in self.anomalies.items()
+                for each in own
+            ],
+            "series": [each.as_json(each.warmup) for each in self.streams.values()],
+        }

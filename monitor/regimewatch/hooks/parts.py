@@ -135,6 +135,8 @@ class Scanner(Protocol):
 
 
 class Detector(Named, Protocol):
+    """One with an attribute `reduction` is refused for any stream but that reduction's."""
+
     @property
     def severity(self) -> Severity: ...
 
@@ -191,7 +193,7 @@ class Reduction(Named, Protocol):
 
     @property
     def settings(self) -> Mapping[str, Any]:
-        """Stream settings that it fixes. Its `detectors` are kept from other derived streams."""
+        """The stream settings that it fixes, such as `detectors`."""
 
     def reduce(self, rows: Rows, start: int) -> Floats:
         """A value for each row from `start` on, or NaN where there is to be no tick.

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import pluggy
 
+from regimewatch.config.groups import derived_symbol, owner_of
 from regimewatch.errors import InputError
 from regimewatch.hooks import parts
 from regimewatch.hooks.specs import Hooks
@@ -95,8 +96,8 @@ class Registry:
         self.sinks = Catalogue[parts.SinkFactory](self, "sinks", "sink")
         self.commands = Catalogue[parts.Command](self, "commands", "command")
 
-    def check(self, settings: StreamSettings) -> None:
-        """Raise if the settings name a part that is not installed."""
+    def check(self, settings: StreamSettings, symbol: str = "") -> None:
+        """Raise if the settings name a part that is not installed, or is not for this symbol."""
         named: list[tuple[Catalogue[Any], str | None]] = [
             (self.kernels, None if settings.kernel == "auto" else settings.kernel),
             (self.selectors, settings.selector),
@@ -107,10 +108,21 @@ class Registry:
         for catalogue, name in named:
             if name is not None:
                 catalogue[name]
+        for name in settings.detectors:
+            if not self.suits(name, symbol):
+                raise InputError(
+                    f'The detector "{name}" watches a group, not a single stream. Take it out of '
+                    "`detectors`: it is on for [groups], `analyze --group` and `analyze_group`."
+                )
         if settings.calendar:
             from regimewatch.config.calendars import calendar_named  # NumPy would slow `--help`.
 
             calendar_named(settings.calendar)
+
+    def suits(self, detector: str, symbol: str) -> bool:
+        """Whether a detector may watch a stream. One that names a `reduction` is for that alone."""
+        reduction = getattr(self.detectors[detector], "reduction", None)
+        return not reduction or symbol == derived_symbol(owner_of(symbol) or "", reduction)
 
     def offers(self, kind: str) -> Iterator[tuple[str, Any]]:
         """Each part of a kind with its plugin's name. Hooks are called singly, to isolate them."""

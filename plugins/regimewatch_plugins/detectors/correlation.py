@@ -40,9 +40,10 @@ _SUMS, _AGES, _SEEN, _OPEN, _VALUES = 0, 2, 4, 5, 6
 
 
 class Correlation:
-    """A group's members have begun to move together more, or less. It is for `dependence` alone."""
+    """A group's members have begun to move together more, or less."""
 
     name = "correlation"
+    reduction = "dependence"
     severity: Severity = "warning"
 
     def calibrate(self, study: Study) -> Thresholds:

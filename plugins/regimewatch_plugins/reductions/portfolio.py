@@ -1,6 +1,6 @@
 """`portfolio`: the weighted sum of the members' returns."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -35,9 +35,15 @@ class Portfolio:
         if not (squares := (total**2).sum()):
             return ""
         shares = ((parts * total).sum(axis=0) / squares).round(9)
-        largest = [k for k in np.argsort(-shares, kind="stable")[:_NAMED] if shares[k] > 0]
-        named = ", ".join(f"{rows.members[k]} ({shares[k]:.0%})" for k in largest)
-        return f"The members that contributed most to its moves: {named}."
+        order = np.argsort(-shares, kind="stable")
+
+        def named(columns: Iterable[int]) -> str:
+            digits = 0 if shares.max() >= 0.05 else 1
+            return ", ".join(f"{rows.members[k]} ({shares[k]:.{digits}%})" for k in columns)
+
+        most = named(k for k in order[:_NAMED] if shares[k] > shares.max() / 100)
+        hedge = f"; offset most by {named(order[-1:])}" if shares.min() <= -0.05 else ""
+        return f"The members that contributed most to its moves: {most}{hedge}."
 
     def _held(self, rows: Rows, start: int) -> Floats:
         return _recent_members(rows.values, start, self.memory)

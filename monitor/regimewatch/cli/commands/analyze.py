@@ -12,6 +12,7 @@ from regimewatch.cli.terminal import print_json, progress_bars
 from regimewatch.cli.views import print_record
 from regimewatch.config.file import load_config
 from regimewatch.config.settings import StreamSettings
+from regimewatch.errors import InputError
 from regimewatch.hooks.parts import Command
 from regimewatch.hooks.registry import Registry
 from regimewatch.io.readers.options import ReadOptions
@@ -35,6 +36,17 @@ def analyze(
     config: Annotated[
         Path | None, typer.Option("--config", "-c", help="Take stream settings from this file.")
     ] = None,
+    group: Annotated[
+        bool,
+        typer.Option(
+            "--group",
+            help="Watch the symbols together: as the [groups] of --config, or else all as one.",
+        ),
+    ] = False,
+    weights: Annotated[
+        str | None,
+        typer.Option(metavar="A=1,B=-1", help="Watch these symbols as a group with these weights."),
+    ] = None,
     wasserstein_order: Annotated[
         float | None, typer.Option(metavar="P", help="With --json, add W_p as `wasserstein_p`.")
     ] = None,
@@ -50,13 +62,22 @@ def analyze(
     from regimewatch.stream.replay import wasserstein
 
     configured, plugins = load_config(config), Registry()
-    plugins.check(configured.defaults.changed(overrides))
+    grouped = group or weights is not None
+    if not grouped:
+        plugins.check(configured.defaults.changed(overrides))
+    elif wasserstein_order is not None:
+        raise InputError("--wasserstein-order is for single streams. Leave it or --group out.")
     if report:
         destination.check(report)
         check_output(report, [*files, config])
     histories = [history for _, history in read_files(files, reading)]
     if remark := configured.streams.remark({history.symbol for history in histories}):
         log.warning("%s", remark)
+    if grouped:
+        from regimewatch.cli.grouping import analyze_groups
+
+        analyze_groups(histories, configured, overrides, weights, plugins, report=report, json=json)
+        return
     with progress_bars() as progress:
         context = CalibrationContext(plugins, progress=progress)
         settings = {h.symbol: configured.settings(h.symbol).changed(overrides) for h in histories}

@@ -54,8 +54,10 @@ def recalibrate(
     """
     from regimewatch.calibration.plan import Window
     from regimewatch.calibration.study import CalibrationContext
+    from regimewatch.groups.deriving import with_derived_settings
 
-    configured, plugins = load_config(config), Registry()
+    plugins = Registry()
+    configured = with_derived_settings(load_config(config), plugins)
     plugins.check(configured.defaults.changed(overrides))
     window = Window(reading.start, reading.end, score_after)
     with progress_bars() as progress:

@@ -51,8 +51,10 @@ def rollback(
     from regimewatch.calibration.planning import StoredStream
     from regimewatch.calibration.study import CalibrationContext
     from regimewatch.cli.adoption import put_in_force
+    from regimewatch.groups.deriving import with_derived_settings
 
-    configured, plugins = load_config(config), Registry()
+    plugins = Registry()
+    configured = with_derived_settings(load_config(config), plugins)
     with open_repository(configured) as repository:
         stream = StoredStream(
             repository, repository.streams([symbol])[0], CalibrationContext(plugins)
