@@ -10,6 +10,10 @@ route:
   group_interval: 5m
   repeat_interval: 4h
   routes:
+    # A group's incident pages in place of these alerts of its members. To get them too, delete this.
+    - matchers: [category="market", replaced_by=~".+"]
+      receiver: nobody
+
     # Episodes that open within the same five minutes share a `batch`, so a crash makes one message
     # for each severity. Any later episode is a new group, and so a new incident for a pager.
     - matchers: [category="market"]
@@ -26,11 +30,12 @@ route:
 inhibit_rules:
   # A critical shift says all that the lesser two would of the same symbol. Trouble with that
   # symbol's feed still gets through.
-  - source_matchers: [category="market", severity="critical"]
+  - source_matchers: [category="market", severity="critical", symbol=~".+"]
     target_matchers: [category="market", severity=~"warning|info"]
     equal: [job, symbol]
 
 receivers:
+  - name: nobody
   - name: desk
     webhook_configs:
       - url: http://127.0.0.1:5001/desk

@@ -82,7 +82,17 @@ def market() -> Iterator:
     for severity, colour in COLOURS.items():
         query = f"sum({every('alert_open', severity=severity)} > bool 0)"
         yield number(severity.capitalize(), "Streams with such an episode open.", query, colour)
+    yield incidents()
     yield symbols()
+
+
+def incidents() -> timeseries.Panel:
+    members = f"max by (group) ({every('incident_members')})"
+    queries = {"{{group}}": f'{members} or on () label_replace(vector(0), "group", "none", "", "")'}
+    description = "Members of each group that have raised alerts together, until that subsides."
+    return (
+        lines("Members in an open incident", description, 24, queries).min(0).decimals(0).height(5)
+    )
 
 
 def symbols() -> table.Panel:

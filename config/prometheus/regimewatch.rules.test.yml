@@ -29,6 +29,68 @@ tests:
       - {eval_time: 21m, alertname: RegimeShiftWarning}
       - {eval_time: 21m, alertname: RegimeShiftCritical}
 
+  - name: an incident marks the episode that it stands in for, and not the member's next one
+    interval: 1m
+    input_series:
+      - series: regimewatch_alert_open{job="regimewatch", instance="a", symbol="BP", severity="critical"}
+        values: _x20 1x20
+      - series: regimewatch_alert_batch_timestamp_seconds{job="regimewatch", instance="a", symbol="BP", severity="critical"}
+        values: _x20 1200x9 1800x10
+      - series: regimewatch_alert_replaced_timestamp_seconds{job="regimewatch", instance="a", symbol="BP", severity="critical", replaced_by="oil"}
+        values: _x20 1200x9 stale
+      - series: regimewatch_incident_opened_timestamp_seconds{job="regimewatch", instance="a", group="oil", severity="critical"}
+        values: 0x19 1200x20
+      - series: regimewatch_incident_open{job="regimewatch", instance="a", group="oil", severity="critical"}
+        values: 0x19 1x14 0x5
+      - series: regimewatch_incident_info{job="regimewatch", instance="a", group="oil", severity="critical", summary="7 of 9 members."}
+        values: _x20 1x20
+      - series: regimewatch_incident_members{job="regimewatch", instance="a", group="oil"}
+        values: 0x19 7x14 0x5
+      - series: regimewatch_incident_spread_timestamp_seconds{job="regimewatch", instance="a", group="oil"}
+        values: 0x23 1440x16
+    alert_rule_test:
+      - {eval_time: 1m, alertname: RegimeIncident}
+      - {eval_time: 1m, alertname: RegimeIncidentSpreading}
+      - eval_time: 20m
+        alertname: RegimeShiftCritical
+        exp_alerts:
+          - exp_labels: {job: regimewatch, symbol: BP, severity: critical, category: market, batch: "1970-01-01 00:20:00 +0000 UTC", replaced_by: oil}
+            exp_annotations: &bp
+              summary: BP has shifted by more than volatility clustering explains.
+              runbook: docs/runbook.md#regimeshiftcritical
+      - eval_time: 30m
+        alertname: RegimeShiftCritical
+        exp_alerts:
+          - exp_labels: {job: regimewatch, symbol: BP, severity: critical, category: market, batch: "1970-01-01 00:30:00 +0000 UTC"}
+            exp_annotations: *bp
+      - eval_time: 20m
+        alertname: RegimeIncident
+        exp_alerts: &incident
+          - exp_labels: {job: regimewatch, group: oil, severity: critical, category: market, batch: "1970-01-01 00:20:00 +0000 UTC"}
+            exp_annotations: {summary: "oil: 7 of 9 members.", runbook: docs/runbook.md#regimeincident}
+      - {eval_time: 34m, alertname: RegimeIncident, exp_alerts: *incident}
+      - {eval_time: 36m, alertname: RegimeIncident}
+      - eval_time: 25m
+        alertname: RegimeIncidentSpreading
+        exp_alerts:
+          - exp_labels: {job: regimewatch, group: oil, severity: info, category: market, batch: "1970-01-01 00:24:00 +0000 UTC"}
+            exp_annotations:
+              summary: The incident of oil has spread to 7 members.
+              runbook: docs/runbook.md#regimeincidentspreading
+      - {eval_time: 30m, alertname: RegimeIncidentSpreading}
+
+  - name: an incident that came and went while nothing was scraped fires for five minutes
+    interval: 1m
+    input_series:
+      - series: regimewatch_incident_opened_timestamp_seconds{job="regimewatch", instance="a", group="oil", severity="critical"}
+        values: 0x9 stale _x59 1200x10
+      - series: regimewatch_incident_info{job="regimewatch", instance="a", group="oil", severity="critical", summary="7 of 9 members."}
+        values: _x70 1x10
+    alert_rule_test:
+      - {eval_time: 69m, alertname: RegimeIncident}
+      - {eval_time: 70m, alertname: RegimeIncident, exp_alerts: *incident}
+      - {eval_time: 77m, alertname: RegimeIncident}
+
   - name: a stream's very first alert fires though the first scrape already shows it
     interval: 1m
     input_series:

@@ -42,10 +42,17 @@ groups:
           and symbol:regimewatch_alerting:max
           or 0 * symbol:regimewatch_alerting:max
 
+      # The same again, with the label `replaced_by` where a group's incident stands in for the episode.
+      - record: symbol:regimewatch_alerting:routed
+        expr: |
+          max without (instance) (last_over_time(regimewatch_alert_replaced_timestamp_seconds[15m]))
+          == ignoring (replaced_by) group_left symbol:regimewatch_alerting:batch
+          or ignoring (replaced_by) symbol:regimewatch_alerting:batch
+
       - alert: RegimeShiftCritical
         expr: |
-          symbol:regimewatch_alerting:batch{severity="critical"}
-          unless ignoring (severity) symbol:regimewatch_paused:max == 1
+          symbol:regimewatch_alerting:routed{severity="critical"}
+          unless ignoring (severity, replaced_by) symbol:regimewatch_paused:max == 1
         labels: {severity: critical, category: market, batch: "{{ $value | humanizeTimestamp }}"}
         annotations:
           summary: "{{ $labels.symbol }} has shifted by more than volatility clustering explains."
@@ -53,8 +60,8 @@ groups:
 
       - alert: RegimeShiftWarning
         expr: |
-          symbol:regimewatch_alerting:batch{severity="warning"}
-          unless ignoring (severity) symbol:regimewatch_paused:max == 1
+          symbol:regimewatch_alerting:routed{severity="warning"}
+          unless ignoring (severity, replaced_by) symbol:regimewatch_paused:max == 1
         labels: {severity: warning, category: market, batch: "{{ $value | humanizeTimestamp }}"}
         annotations:
           summary: "The density of {{ $labels.symbol }} has left its reference."
@@ -62,12 +69,46 @@ groups:
 
       - alert: RegimeShiftInfo
         expr: |
-          symbol:regimewatch_alerting:batch{severity="info"}
-          unless ignoring (severity) symbol:regimewatch_paused:max == 1
+          symbol:regimewatch_alerting:routed{severity="info"}
+          unless ignoring (severity, replaced_by) symbol:regimewatch_paused:max == 1
         labels: {severity: info, category: market, batch: "{{ $value | humanizeTimestamp }}"}
         annotations:
           summary: "The scale or location of {{ $labels.symbol }} has begun to change."
           runbook: docs/runbook.md#regimeshiftinfo
+
+      # An incident fires under the same three conditions as an episode, once for each severity.
+      - record: group:regimewatch_incident_opened:last
+        expr: |
+          max without (instance) (regimewatch_incident_opened_timestamp_seconds)
+          or group:regimewatch_incident_opened:last
+
+      - alert: RegimeIncident
+        expr: |
+          group:regimewatch_incident_opened:last > 0 and (
+            max without (instance) (last_over_time(regimewatch_incident_open[15m])) > 0
+            or group:regimewatch_incident_opened:last > time() - 300
+            or group:regimewatch_incident_opened:last
+            > min_over_time(group:regimewatch_incident_opened:last[5m])
+          )
+        labels: {category: market, batch: "{{ $value | humanizeTimestamp }}"}
+        annotations:
+          summary: >-
+            {{ $labels.group }}:
+            {{ with printf "regimewatch_incident_info{job=%q,group=%q,severity=%q}" $labels.job $labels.group $labels.severity | query -}}
+            {{ . | first | label "summary" }}{{ else }}many members have raised alerts together.{{ end }}
+          runbook: docs/runbook.md#regimeincident
+
+      - alert: RegimeIncidentSpreading
+        expr: |
+          max without (instance) (last_over_time(regimewatch_incident_spread_timestamp_seconds[5m]))
+          > (time() - 300) > 0
+        labels: {severity: info, category: market, batch: "{{ $value | humanizeTimestamp }}"}
+        annotations:
+          summary: >-
+            The incident of {{ $labels.group }} has spread
+            {{- with printf "regimewatch_incident_members{job=%q,group=%q} > 0" $labels.job $labels.group | query }}
+            to {{ . | first | value }} members{{ end }}.
+          runbook: docs/runbook.md#regimeincidentspreading
 
   # The rules about one stream drop `instance` too.
   - name: regimewatch-feed

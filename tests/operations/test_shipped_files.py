@@ -8,13 +8,13 @@ import subprocess
 import pytest
 import yaml
 
-from regimewatch.daemon.metrics.definitions import OF_DAEMON, OF_STREAM
+from regimewatch.daemon.metrics.definitions import OF_DAEMON, OF_INCIDENT, OF_STREAM
 from tests.operations.servers import ROOT
 from tests.support import require_program
 
 RULES = (ROOT / "config/prometheus/regimewatch.rules.yml").read_text()
 ALERTS = [r for group in yaml.safe_load(RULES)["groups"] for r in group["rules"] if "alert" in r]
-METRICS = {f"regimewatch_{name}" for name in OF_DAEMON | OF_STREAM}
+METRICS = {f"regimewatch_{name}" for name in OF_DAEMON | OF_STREAM | OF_INCIDENT}
 SERVICES = ["systemd/regimewatch.service", "systemd/regimewatch-recalibrate.service"]
 
 
@@ -36,6 +36,7 @@ def test_promtool_accepts_the_configuration_and_the_rule_tests_pass():
     [
         ("category=market severity=critical", "desk-pager"),
         ("category=market severity=info", "desk"),
+        ("category=market severity=critical replaced_by=banks", "nobody"),
         ("category=operations severity=critical", "operations"),
     ],
 )
@@ -58,7 +59,9 @@ def test_the_docs_list_exactly_the_metrics_with_their_labels():
     page = (ROOT / "docs/metrics.md").read_text()
     rows = re.findall(r"^\| `regimewatch_(\w+)` \|([^|]*)\|", page, re.MULTILINE)
     documented = {name: tuple(re.findall(r"`(\w+)`", labels)) for name, labels in rows}
-    assert documented == {name: each.labels for name, each in (OF_DAEMON | OF_STREAM).items()}
+    assert documented == {
+        name: each.labels for name, each in (OF_DAEMON | OF_STREAM | OF_INCIDENT).items()
+    }
 
 
 @pytest.mark.parametrize(

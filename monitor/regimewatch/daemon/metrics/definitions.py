@@ -87,6 +87,24 @@ OF_STREAM = {
     "test_p_value": Metric("p-value of a test that the density forecasts well.", ("test",)),
 }
 
+OF_INCIDENT = {
+    "incident_open": Metric(
+        "Open incidents that have alerts of this severity.", ("group", "severity")
+    ),
+    "incident_opened_timestamp_seconds": Metric(
+        "When the daemon last opened such an incident; 0 if never.", ("group", "severity")
+    ),
+    "incident_info": Metric("1, with that incident's sentence.", ("group", "severity", "summary")),
+    "incident_members": Metric("Members that are in an open incident.", ("group",)),
+    "incident_spread_timestamp_seconds": Metric(
+        "When the daemon last told that an incident has spread; 0 if never.", ("group",)
+    ),
+    "alert_replaced_timestamp_seconds": Metric(
+        "The batch of a stream's latest episode, if a group's incident stands in for it.",
+        ("symbol", "severity", "replaced_by"),
+    ),
+}
+
 _STATES = {
     now: {f"stream_state/{state}": int(state == now) for state in get_args(State)}
     for now in get_args(State)

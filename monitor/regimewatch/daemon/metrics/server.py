@@ -15,6 +15,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from regimewatch.daemon.loop import Daemon
 from regimewatch.daemon.metrics.definitions import DaemonCollector, Readings
 from regimewatch.daemon.metrics.exposition import streams_text
+from regimewatch.daemon.metrics.incidents import IncidentCollector
 from regimewatch.daemon.reloading import Reloads
 from regimewatch.errors import RegimewatchError
 from regimewatch.text import printable
@@ -31,6 +32,8 @@ class MetricsServer(ThreadingHTTPServer):
         self._registry = CollectorRegistry()
         self._registry.register(DaemonCollector(read))
         ProcessCollector(registry=self._registry)
+        self._incidents = CollectorRegistry()
+        self._incidents.register(IncidentCollector(lambda: daemon.incidents))
         # However many scrapers there are, the ingest loop shares the interpreter with one.
         self._scraping = threading.Lock()
         settings = daemon.config.metrics
@@ -47,7 +50,8 @@ class MetricsServer(ThreadingHTTPServer):
 
     def scrape(self) -> list[bytes]:
         with self._scraping:
-            return [generate_latest(self._registry), *streams_text(self.daemon.snapshots)]
+            daemon, streams = generate_latest(self._registry), streams_text(self.daemon.snapshots)
+            return [daemon, *streams, generate_latest(self._incidents)]
 
     def close(self) -> None:
         self.shutdown()
