@@ -1,7 +1,9 @@
+import json
 import os
 import re
 import subprocess
 import sys
+import urllib.request
 import zipfile
 from pathlib import Path
 
@@ -31,3 +33,16 @@ def test_the_demo_tells_the_crash_of_2020_from_a_built_wheel(tmp_path):
     assert page.parent == tmp_path.resolve()
     assert "At its peak, on 2020-04-06" in Written(page).text
     assert len(Written(page).charts) == 8
+
+
+def test_the_demo_can_end_in_a_console_whose_alerts_are_open(tmp_path):
+    command = [sys.executable, "-m", "regimewatch", "demo", "--web"]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as demo:
+        try:
+            address = next(line for line in demo.stderr if "The console is at" in line).split()[4]
+            direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+            with direct.open(f"{address.rstrip('.')}api/alerts?open=true") as answer:
+                severities = {alert["severity"] for alert in json.load(answer)["alerts"]}
+        finally:
+            demo.terminate()
+    assert severities == {"warning", "critical"}

@@ -65,6 +65,8 @@ def _unwatched(survey: Survey) -> Verdict | None:
 
 
 def _some_of(count: int, survey: Survey) -> str:
+    if len(survey.streams) == 1:
+        return "The one stream is"
     return f"{count:,} of {count_of(len(survey.streams), 'stream')} {'is' if count == 1 else 'are'}"
 
 

@@ -33,6 +33,7 @@ log = logging.getLogger(__name__)
 # The settings of Garcin, Klein and Laaribi (2020).
 _PAPER = {"bandwidth": 0.0121, "discount": 0.955, "reference": "2019-11-01"}
 _SYMBOL = "SPX"
+_MID_CRISIS = "2020-04-30"
 _PAGE = "regimewatch-demo.html"
 
 
@@ -45,7 +46,9 @@ def demo(
         typer.Option(metavar="FILE.html", help=f"Where to write the report. Default: {_PAGE}."),
     ] = None,
     json: JsonFlag = False,
-    web: Annotated[bool, typer.Option("--web", help="End in the console, until Ctrl-C.")] = False,
+    web: Annotated[
+        bool, typer.Option("--web", help="Stop in mid-crisis, and serve the console until Ctrl-C.")
+    ] = False,
 ) -> None:
     """Replay the crash of 2020 through a real daemon."""
     from regimewatch.daemon.local import LocalDaemon
@@ -61,7 +64,7 @@ def demo(
         tempfile.TemporaryDirectory(prefix="regimewatch-") as folder,
         LocalDaemon(Path(folder), defaults=_PAPER) as daemon,
     ):
-        record = _feed_and_read_back(daemon)
+        record = _feed_and_read_back(daemon, end=_MID_CRISIS if web else None)
         write_report(page, [record], Registry())
         if json:
             print_json({"series": [record.as_json(record.warmup)], "report": str(page)})
@@ -72,11 +75,13 @@ def demo(
             sys.stdout.flush()
         if keep_running or web:
             log.info("Metrics are at %s/metrics, and ticks go to %s.", daemon.url, daemon.endpoint)
-            log.info("Try `regimewatch status --config %s`. Ctrl-C stops.", daemon.config)
+            log.info("Try `regimewatch status --config %s`.", daemon.config)
             with suppress(KeyboardInterrupt):
                 if web:
+                    log.info("The closes end in 2020, so the stream is rightly shown as stale.")
                     serve_console(daemon.config, "127.0.0.1:0")
                 else:
+                    log.info("Ctrl-C stops the daemon.")
                     daemon.process.wait()
 
 
@@ -89,12 +94,12 @@ def _default_page() -> Path:
     return Path(_PAGE)
 
 
-def _feed_and_read_back(daemon: "LocalDaemon") -> "Record":
+def _feed_and_read_back(daemon: "LocalDaemon", end: str | None) -> "Record":
     from regimewatch.client.feeding import feed
     from regimewatch.io.readers.files import read_histories
 
     with as_file(files("regimewatch") / "data" / "sp500.csv") as path:
-        histories = read_histories(path, ReadOptions(symbol=_SYMBOL, kind="price"))
+        histories = read_histories(path, ReadOptions(symbol=_SYMBOL, kind="price", end=end))
     with progress_bars() as progress:
         feed(histories, daemon.endpoint, "router", 120, progress)
         log.info("Sent the closes over ZeroMQ. The daemon is simulating its thresholds.")

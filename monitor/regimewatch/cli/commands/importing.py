@@ -13,6 +13,13 @@ from regimewatch.hooks.parts import Command
 from regimewatch.hooks.registry import Registry
 from regimewatch.io.readers.options import ReadOptions
 
+# No daemon runs beside an import, so no stream is being watched when it ends.
+_OUTLOOK = {
+    "warming": "It is still warming up.",
+    "watching": "To watch it, start the daemon with `regimewatch run`.",
+    "paused": "It is paused.",
+}
+
 
 @flags("reading", ReadOptions)
 def load(
@@ -53,7 +60,7 @@ def load(
             rest = " Stored ticks were replaced where the file differs."
         elif late:
             rest += f" Of those, {late:,} are not as stored. Pass --revise to apply them."
-        print_text(f"{symbol}: added {added:,} of {ticks:,} ticks, and is {state}.{rest}")
+        print_text(f"{symbol}: added {added:,} of {ticks:,} ticks.{rest} {_OUTLOOK[state]}")
 
 
 COMMANDS = [Command("import", load, "Store")]
