@@ -1,6 +1,8 @@
 """The manual names everything that a user can rely on, and its links and examples hold."""
 
 import re
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -53,3 +55,10 @@ def test_example_stream_settings_are_valid(plugins):
             plugins.check(settings)
         checked += len(config.streams)
     assert checked >= 3
+
+
+def test_the_manual_builds_with_no_warning(tmp_path):
+    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    built = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert built.returncode == 0, built.stderr
+    assert "--allow-host" in (tmp_path / "commands.html").read_text()

@@ -11,6 +11,7 @@ import json
 import pkgutil
 import re
 from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -160,7 +161,7 @@ def _first_paragraph(text: str) -> str:
 
 def _describe(name: str, thing: Any) -> str:
     """What `help()` would say, without the inherited and the private."""
-    if isinstance(thing, property):
+    if isinstance(thing, property | cached_property):
         return f"{name}\n{_indented(inspect.getdoc(thing))}"
     if inspect.isroutine(thing):
         return f"{name}{_signature(thing)}\n{_indented(inspect.getdoc(thing))}"
