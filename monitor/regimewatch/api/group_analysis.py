@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from regimewatch.api.arguments import check_kind
 from regimewatch.api.clock import Clock
 from regimewatch.api.group_result import GroupResult, group_result_of
 from regimewatch.api.offline_group import plan_group, watch_group
+from regimewatch.api.offline_incidents import watch_members
 from regimewatch.calibration.study import CalibrationContext
 from regimewatch.config.file import Config, load_stream_settings
 from regimewatch.config.settings import Kind
@@ -46,7 +48,7 @@ def analyze_group(
             the members from the columns.
         config: The daemon's TOML file.
         plugins: Objects with hook implementations, beyond the installed ones.
-        **settings: Stream settings, and a group's `reductions` and `wait`. They overrule `config`.
+        **settings: Stream settings, and a group's own, such as `wait`. They overrule `config`.
 
     Example:
         result = analyze_group(closes, "price", weights={"BP.L": 1, "SHEL.L": -1})
@@ -66,10 +68,12 @@ def analyze_group(
         for symbol, (_, column) in zip(symbols, frame.items(), strict=True)
         if group.has(symbol)
     ]
-    record = watch_group(group, members, settings_of, CalibrationContext(registry))
+    context = CalibrationContext(registry)
+    record = watch_group(group, members, settings_of, context)
     for remark in record.remarks:
         warnings.warn(f"{name}: {remark}", RegimewatchWarning, stacklevel=2)
-    return group_result_of(record, clock, registry)
+    later = partial(watch_members, group, members, settings_of, context)
+    return group_result_of(record, clock, registry, later)
 
 
 def _present(ticks: Ticks) -> Ticks:

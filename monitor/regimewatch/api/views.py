@@ -56,6 +56,7 @@ def group_findings(record: GroupRecord, rows: pd.Index, alerts: pd.DataFrame) ->
         f"Watched from {_label(rows[record.table.rows_before(first)])} to {_label(rows[-1])}.",
         _tally(alerts),
         *(sentence for each in streams for sentence in risk_in_words(each)),
+        "The members' own alerts are not counted here. See `incidents`, which watches each.",
     ]
     return _with_latest(
         sentences, alerts, [each for _, each in record.episodes], streams[-1].budget

@@ -2,18 +2,21 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from regimewatch.api.offline_group import plan_group, watch_group
+from regimewatch.api.offline_incidents import watch_members
 from regimewatch.api.views import risk_in_words
 from regimewatch.calibration.study import CalibrationContext
 from regimewatch.cli.terminal import print_json, print_text, progress_bars
-from regimewatch.cli.views import print_anomalies, print_episodes
+from regimewatch.cli.views import print_anomalies, print_episodes, print_incidents
 from regimewatch.config.file import Config
 from regimewatch.errors import InputError
 from regimewatch.groups.record import GroupRecord
 from regimewatch.hooks.registry import Registry
+from regimewatch.incidents.incident import Incident
 from regimewatch.io.readers.history import History
 from regimewatch.text import listed, printable
 
@@ -27,11 +30,13 @@ def analyze_groups(
     weights: str | None,
     plugins: Registry,
     *,
+    incidents: bool,
     report: Path | None,
     json: bool,
 ) -> None:
     """Watch the configured groups that have members here, or else all the histories as one."""
     symbols, names, records = [history.symbol for history in histories], ["all"], []
+    found: dict[str, list[Incident] | None] = {}
     if weights is not None:
         overrides = overrides | {"weights": _parse_weights(weights)}
     elif config.groups:
@@ -41,17 +46,33 @@ def analyze_groups(
         for name in names:
             group, settings = plan_group(config, name, symbols, overrides, plugins)
             members = [history for history in histories if group.has(history.symbol)]
-            records.append(watch_group(group, members, settings, context))
+            record = watch_group(group, members, settings, context)
+            found[name], remarks = (
+                watch_members(group, members, settings, context) if incidents else (None, [])
+            )
+            records.append(replace(record, remarks=record.remarks + remarks))
     if report:
-        from regimewatch.reports.monitor import write_report
+        from regimewatch.reports.group import write_group_report
+        from regimewatch.reports.group_history import GroupHistory
 
-        write_report(report, [each for one in records for each in one.streams.values()], plugins)
+        caveats = [] if incidents else ["Its members were not searched for incidents."]
+        drawn = [
+            GroupHistory(each, found[each.group.name] or [], None, caveats) for each in records
+        ]
+        write_group_report(report, drawn, plugins)
         log.info("The report is in %s.", report.absolute())
     if json:
-        print_json({"groups": [record.as_json() for record in records]})
+        print_json({"groups": [_as_json(record, found[record.group.name]) for record in records]})
     else:
         for record in records:
             _print_group(record)
+            if (own := found[record.group.name]) is not None:
+                print_incidents("Incidents", own, "No incidents.")
+
+
+def _as_json(record: GroupRecord, incidents: list[Incident] | None) -> dict[str, Any]:
+    rows = None if incidents is None else [each.as_row() for each in incidents]
+    return record.as_json() | {"incidents": rows}
 
 
 def _groups_among(symbols: list[str], config: Config) -> list[str]:

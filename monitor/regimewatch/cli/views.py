@@ -9,6 +9,7 @@ from regimewatch.text import listed
 from regimewatch.times import short_time
 
 if TYPE_CHECKING:
+    from regimewatch.incidents.incident import Incident
     from regimewatch.stream.condition import Condition
     from regimewatch.stream.events import Episode
     from regimewatch.stream.record import Record
@@ -55,6 +56,24 @@ def _description(episode: "Episode") -> str:
     trigger = f"{episode.statistic} {episode.value:.3g} > {episode.threshold:.3g}"
     outcome = "" if episode.outcome in (None, "recovered", "noted") else f"; {episode.outcome}"
     return f"{account(episode)} ({trigger}{outcome}){acknowledgement_in_words(episode)}"
+
+
+def print_incidents(title: str, incidents: Iterable["Incident"], none: str = "") -> None:
+    """Print a table of incidents. `none` is said in place of an empty one."""
+    rows = [
+        (
+            each.group,
+            each.severity,
+            short_time(each.detected),
+            "open" if each.end is None else short_time(each.end),
+            each.summary,
+        )
+        for each in incidents
+    ]
+    if rows:
+        print_table(title, ["group", "severity", "detected", "end", "what happened"], rows)
+    elif none:
+        print_text(none)
 
 
 def print_obstacles(conditions: Mapping[str, "Condition"]) -> None:

@@ -1,4 +1,4 @@
-"""All that is known of one group that was analysed offline."""
+"""All that is known of one group, whether it was analysed offline or read from the store."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -11,7 +11,7 @@ and what it says of one moment depends on no later one.
 
 from bisect import bisect_right, insort
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -42,18 +42,15 @@ class MemberAlert(msgspec.Struct, frozen=True, order=True, cache_hash=True):
     """The alerts that opened from this time on count as having opened together with it."""
 
 
-def find_incidents(group: Group, members: Mapping[str, Record]) -> list[Incident]:
-    """A group's incidents, oldest first, given all that is known of its members."""
-    rule = Rule(group)
-    for symbol, record in members.items():
+def find_incidents(group: Group, members: Iterable[Record]) -> list[Incident]:
+    """A group's incidents, oldest first, given all that is known of each member."""
+    rule, alerts = Rule(group), list[MemberAlert]()
+    for record in members:
         if record.references:
-            rule.watch(symbol, record.references[0])
-    return rule.find(
-        rule.alert_of(symbol, episode)
-        for symbol, record in members.items()
-        for episode in record.episodes
-        if episode.severity in LASTING
-    )
+            rule.watch(record.symbol, record.references[0])
+        lasting = (each for each in record.episodes if each.severity in LASTING)
+        alerts += (rule.alert_of(record.symbol, episode) for episode in lasting)
+    return rule.find(alerts)
 
 
 class Rule:

@@ -39,7 +39,7 @@ class Timeline:
         self.first = max(history.start - context, history.earliest)
         times = history.times[self.first :]
         self._begin, self._end = int(times[0]), int(times[-1])
-        self._breaks = _long_gaps(times)
+        self._breaks = long_gaps(times)
         self._references = [
             reference.time
             for reference in history.record.references
@@ -176,7 +176,7 @@ def _polylines(times: list[list[int]], heights: Sequence[float], name: str) -> S
     )
 
 
-def _long_gaps(times: Integers) -> list[dict[str, Any]]:
+def long_gaps(times: Integers) -> list[dict[str, Any]]:
     """Nights and closures that would each leave a hundredth of the chart empty, to be cut out."""
     gaps = np.diff(times.astype(np.float64))
     if not len(gaps):

@@ -47,6 +47,9 @@ def analyze(
         str | None,
         typer.Option(metavar="A=1,B=-1", help="Watch these symbols as a group with these weights."),
     ] = None,
+    incidents: Annotated[
+        bool, typer.Option(help="With --group, watch each member too, to find the incidents.")
+    ] = True,
     wasserstein_order: Annotated[
         float | None, typer.Option(metavar="P", help="With --json, add W_p as `wasserstein_p`.")
     ] = None,
@@ -76,7 +79,16 @@ def analyze(
     if grouped:
         from regimewatch.cli.grouping import analyze_groups
 
-        analyze_groups(histories, configured, overrides, weights, plugins, report=report, json=json)
+        analyze_groups(
+            histories,
+            configured,
+            overrides,
+            weights,
+            plugins,
+            incidents=incidents,
+            report=report,
+            json=json,
+        )
         return
     with progress_bars() as progress:
         context = CalibrationContext(plugins, progress=progress)

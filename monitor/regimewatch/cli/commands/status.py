@@ -8,7 +8,7 @@ import typer
 from regimewatch.cli.flags import ConfigFlag, JsonFlag, SymbolsArgument, SymbolsFlag
 from regimewatch.cli.stored import open_repository
 from regimewatch.cli.terminal import print_json, print_table, print_text
-from regimewatch.cli.views import print_episodes, print_obstacles
+from regimewatch.cli.views import print_episodes, print_incidents, print_obstacles
 from regimewatch.config.file import load_config
 from regimewatch.config.settings import DIVERGENCES, SEVERITIES, Severity, StreamSettings
 from regimewatch.hooks.parts import Command
@@ -18,7 +18,9 @@ from regimewatch.times import format_time, last_instant, parse_time, short_time
 from regimewatch_storage.errors import StoreError
 
 if TYPE_CHECKING:
+    from regimewatch.incidents.incident import Incident
     from regimewatch.persistence.repository import Repository
+    from regimewatch.stream.events import Episode
     from regimewatch_storage.store import Row
 
 log = logging.getLogger(__name__)
@@ -31,7 +33,7 @@ def status(
     json: JsonFlag = False,
     symbol: SymbolsFlag = None,
 ) -> None:
-    """Show each stream's state, divergences and risk figures."""
+    """Show each stream's state, divergences and risk figures, after any open incidents."""
     from regimewatch.persistence.conditions import conditions
 
     configured, plugins = load_config(config), Registry()
@@ -41,18 +43,31 @@ def status(
         streams = [
             _status(repository, row, configured.settings(row["symbol"]), plugins) for row in rows
         ]
+        ongoing = _incidents(repository, symbols or symbol, end=None)
     for stream in streams:
         if failure := stream.pop("failure", None):
             now[stream["symbol"]] = now[stream["symbol"]].failing(failure)
     if not (symbols or symbol) and (remark := configured.streams.remark(now)):
         log.warning("%s", remark)
     if json:
-        print_json({"streams": [stream | now[stream["symbol"]].as_json() for stream in streams]})
+        listing = [stream | now[stream["symbol"]].as_json() for stream in streams]
+        print_json({"streams": listing, "incidents": [each.as_row() for each in ongoing]})
     elif not streams:
         print_text(_NO_STREAMS)
     else:
+        print_incidents("Open incidents", ongoing)
         _print_streams([stream | {"state": str(now[stream["symbol"]])} for stream in streams])
         print_obstacles(now)
+
+
+def _incidents(
+    repository: "Repository", symbols: list[str] | None, **wanted: None
+) -> list["Incident"]:
+    """The stored incidents, or those that any of these symbols is in."""
+    from regimewatch.persistence.incidents import stored_incidents
+
+    found = [each.incident for each in stored_incidents(repository.store, **wanted)]
+    return [each for each in found if not symbols or set(symbols) & set(each.symbols())]
 
 
 def _status(
@@ -127,12 +142,17 @@ def alerts(
     json: JsonFlag = False,
     symbol: SymbolsFlag = None,
 ) -> None:
-    """List the stored episodes, oldest first."""
+    """List the stored episodes and incidents, oldest first."""
     from regimewatch.persistence.conditions import conditions
     from regimewatch.stream.acknowledgements import acknowledgement
     from regimewatch.stream.wording import budget_in_words
 
     earliest = parse_time(since) if since else None
+
+    def is_wanted(each: "Episode | Incident") -> bool:
+        recent = each.end is None or not (open_only or (earliest and each.end < earliest))
+        return recent and SEVERITIES.index(each.severity) >= SEVERITIES.index(severity)
+
     configured = load_config(config)
     with open_repository(configured) as repository:
         rows = repository.streams(symbols or symbol)
@@ -141,16 +161,22 @@ def alerts(
             (row["symbol"], episode)
             for row in rows
             for episode in repository.alerts(row["symbol"]) + repository.withdrawn(row["symbol"])
-            if SEVERITIES.index(episode.severity) >= SEVERITIES.index(severity)
-            and (episode.end is None or not (open_only or (earliest and episode.end < earliest)))
+            if is_wanted(episode)
         ]
+        incidents = list(filter(is_wanted, _incidents(repository, symbols or symbol)))
     found.sort(key=lambda pair: pair[1].start)
     if json:
         listing = [
             {"symbol": name, **each.as_row(), **acknowledgement(each)} for name, each in found
         ]
         streams = [{"symbol": name, **condition.as_json()} for name, condition in now.items()]
-        print_json({"alerts": listing, "streams": streams})
+        print_json(
+            {
+                "alerts": listing,
+                "streams": streams,
+                "incidents": [each.as_row() for each in incidents],
+            }
+        )
     elif not rows:
         print_text(_NO_STREAMS)
     else:
@@ -159,6 +185,7 @@ def alerts(
         told = dict.fromkeys([*watched, *(name for name, _ in found)])
         budgets = {name: budget_in_words(configured.settings(name)) for name in told}
         print_episodes("Alerts", found, budgets, none if watched else "")
+        print_incidents("Incidents", incidents)
         print_obstacles(now)
 
 
