@@ -1,10 +1,12 @@
 """The alerts of all streams, filtered and paged by the database."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, case, func, select
 
-from regimewatch.config.settings import SEVERITIES
+from regimewatch.config.settings import SEVERITIES, Severity
+from regimewatch.incidents.incident import AlertName
 from regimewatch.persistence.controls import with_acknowledgements
 from regimewatch.persistence.repository import episode_of
 from regimewatch.stream.events import Episode
@@ -16,6 +18,7 @@ from regimewatch_storage.store import Row, Store
 
 _COLUMNS = tables.alerts.c
 _RANK = case({name: rank for rank, name in enumerate(SEVERITIES)}, value=_COLUMNS.severity)
+_NEWEST_FIRST: list[Any] = [_COLUMNS.start.desc(), _RANK.desc(), *tables.alerts.primary_key]
 
 
 class Alert(NamedTuple):
@@ -24,14 +27,25 @@ class Alert(NamedTuple):
     symbol: str
     episode: Episode
 
+    @property
+    def name(self) -> AlertName:
+        episode = self.episode
+        return AlertName(self.symbol, episode.detector, episode.severity, episode.start)
 
-def find_alerts(
-    store: Store, query: AlertQuery, *, gravest_first: bool = False
-) -> tuple[list[Alert], int]:
+
+class OpenAlert(NamedTuple):
+    """The columns that name an open alert."""
+
+    symbol: str
+    detector: str
+    severity: Severity
+    start: str
+
+
+def find_alerts(store: Store, query: AlertQuery) -> tuple[list[Alert], int]:
     """One page of the alerts that match, newest first, and how many match in all."""
     wanted = _conditions(query)
-    order: list[Any] = [_COLUMNS.start.desc(), _RANK.desc(), *tables.alerts.primary_key]
-    page = select(tables.alerts).where(*wanted).order_by(*[_RANK.desc()] * gravest_first, *order)
+    page = select(tables.alerts).where(*wanted).order_by(*_NEWEST_FIRST)
     with store.transaction() as connection:
         total = connection.scalar(select(func.count()).select_from(tables.alerts).where(*wanted))
         rows = connection.execute(page.limit(query.limit).offset(query.offset)).mappings().all()
@@ -46,12 +60,18 @@ def _alert(store: Store, row: Row) -> Alert:
     return Alert(row["symbol"], episode)
 
 
-def open_severities(store: Store) -> dict[str, str]:
-    """The highest severity that is open, for each symbol that has one."""
-    query = select(_COLUMNS.symbol, func.max(_RANK)).where(_COLUMNS.end.is_(None))
+def open_alerts(store: Store) -> list[OpenAlert]:
+    """All that are open, the gravest and then the newest first."""
+    query = select(*(_COLUMNS[name] for name in OpenAlert._fields)).where(_COLUMNS.end.is_(None))
     with store.transaction() as connection:
-        rows = connection.execute(query.group_by(_COLUMNS.symbol)).all()
-    return {symbol: SEVERITIES[rank] for symbol, rank in rows}
+        rows = connection.execute(query.order_by(_RANK.desc(), *_NEWEST_FIRST)).all()
+    return list(map(OpenAlert._make, rows))
+
+
+def read_alerts(store: Store, wanted: Iterable[OpenAlert]) -> list[Alert]:
+    """These alerts in full, but for any that a revision has just withdrawn."""
+    rows = (row for each in wanted for row in store.matching(tables.alerts, **each._asdict()))
+    return [_alert(store, row) for row in rows]
 
 
 def _conditions(query: AlertQuery) -> list[ColumnElement[bool]]:

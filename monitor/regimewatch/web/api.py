@@ -1,4 +1,4 @@
-"""/api/streams and /api/alerts."""
+"""/api/streams, /api/alerts and /api/incidents."""
 
 from typing import Any
 
@@ -8,9 +8,10 @@ from flask import Blueprint, Response, request, url_for
 from regimewatch.stream.acknowledgements import acknowledgement
 from regimewatch.times import format_time
 from regimewatch.web.alerts import Alert, find_alerts
-from regimewatch.web.console import alert_url, console
+from regimewatch.web.console import alert_url, console, incident_url
+from regimewatch.web.incidents import find_incidents
 from regimewatch.web.pages import changed_url
-from regimewatch.web.queries import AlertQuery, Paged, StreamQuery, parse
+from regimewatch.web.queries import AlertQuery, IncidentQuery, Paged, StreamQuery, parse
 from regimewatch.web.streams import Stream
 
 blueprint = Blueprint("api", __name__, url_prefix="/api")
@@ -29,6 +30,14 @@ def alerts() -> Response:
     found, total = find_alerts(console().repository.store, query)
     budgets = {symbol: console().budget(symbol) for symbol in {alert.symbol for alert in found}}
     return _page(query, total, alerts=[_alert_json(alert) for alert in found], budgets=budgets)
+
+
+@blueprint.get("/incidents")
+def incidents() -> Response:
+    query = parse(request.args, IncidentQuery)
+    found, total = find_incidents(console().repository.store, query)
+    rows = [each.incident.as_row() | {"url": incident_url(each)} for each in found]
+    return _page(query, total, incidents=rows)
 
 
 def _alert_json(alert: Alert) -> dict[str, Any]:

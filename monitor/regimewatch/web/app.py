@@ -17,7 +17,7 @@ from regimewatch.text import printable
 from regimewatch.times import short_time
 from regimewatch.web import api, assets, pages, wording
 from regimewatch.web.access import Access, with_security_headers
-from regimewatch.web.console import Console, alert_url
+from regimewatch.web.console import Console, alert_url, incident_url, named_alert_url
 from regimewatch_storage.errors import StoreError
 
 
@@ -34,13 +34,19 @@ def create_app(repository: Repository, config: Config, plugins: Registry, access
     app.register_error_handler(StoreError, _store_error_page)
     app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
     app.jinja_env.globals.update(
-        alert_url=alert_url, now=time.time_ns, chart_template=data_html(TEMPLATE, "template")
+        alert_url=alert_url,
+        named_alert_url=named_alert_url,
+        incident_url=incident_url,
+        group_choices=[(name, name) for name in config.groups],
+        now=time.time_ns,
+        chart_template=data_html(TEMPLATE, "template"),
     )
     app.jinja_env.filters.update(
         account=account,
         acknowledgement=acknowledgement_in_words,
         age=wording.age,
         course=wording.course,
+        incident_course=wording.incident_course,
         printable=printable,
         thousands="{:,}".format,
         time=short_time,

@@ -10,7 +10,9 @@ from regimewatch.config.file import Config
 from regimewatch.engine.ticks import Ticks
 from regimewatch.errors import InputError
 from regimewatch.hooks.registry import Registry
+from regimewatch.incidents.incident import AlertName
 from regimewatch.persistence.conditions import conditions
+from regimewatch.persistence.incidents import StoredIncident
 from regimewatch.persistence.repository import Repository, adoption_order
 from regimewatch.stream.condition import Condition
 from regimewatch.stream.pace import are_counters
@@ -31,6 +33,7 @@ class Console:
 
     def __init__(self, repository: Repository, config: Config, plugins: Registry) -> None:
         self.repository, self._config = repository, config
+        self.groups = config.groups
         self.survey = Surveyor(repository, config).survey
         self.draw = Drawer(repository, plugins)
         # By the whole row, which changes with each tick.
@@ -78,5 +81,14 @@ def console() -> Console:
 
 
 def alert_url(alert: Alert) -> str:
-    start = format_time(alert.episode.start)
-    return url_for("pages.alert", symbol=alert.symbol, detector=alert.episode.detector, start=start)
+    return named_alert_url(alert.name)
+
+
+def named_alert_url(name: AlertName) -> str:
+    start = format_time(name.start)
+    return url_for("pages.alert", symbol=name.symbol, detector=name.detector, start=start)
+
+
+def incident_url(stored: StoredIncident) -> str:
+    detected = format_time(stored.incident.detected)
+    return url_for("pages.incident", group=stored.incident.group, detected=detected)

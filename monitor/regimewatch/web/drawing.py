@@ -1,11 +1,15 @@
-"""The charts of a stream's and an alert's page, drawn by the code that draws the reports."""
+"""The charts of the pages of streams, alerts, groups and incidents, drawn as in the reports."""
 
 import threading
 
+from regimewatch.config.groups import Group
 from regimewatch.hooks.registry import Registry
+from regimewatch.incidents.incident import AlertName, Incident
 from regimewatch.persistence.repository import Repository, adoption_order
 from regimewatch.reports.alert import add_alert
 from regimewatch.reports.density_charts import DatedDensity
+from regimewatch.reports.group import add_group, add_incident
+from regimewatch.reports.group_history import GroupHistory, stored_history
 from regimewatch.reports.history import StreamHistory
 from regimewatch.reports.layout import ReportPage
 from regimewatch.reports.stream import add_stream
@@ -13,6 +17,7 @@ from regimewatch.stream.condition import Condition
 from regimewatch.stream.events import Episode
 from regimewatch.stream.monitor import lookback
 from regimewatch.times import short_time
+from regimewatch.web.streams import Survey
 from regimewatch_storage.store import Row
 
 MOST_TICKS = 200_000
@@ -55,6 +60,40 @@ class Drawer:
             history = self._round(row, episode)
             add_alert(page, history, episode, self._now(row, history), self._plugins)
         return page.html
+
+    def group(self, group: Group, survey: Survey, since: int | None) -> str:
+        """The HTML of a group's report."""
+        page = _Fragment()
+        with self._turn:
+            add_group(page, self._history(group, survey, since), list_incidents=False)
+        return page.html
+
+    def incident(self, group: Group, survey: Survey, incident: Incident) -> str:
+        """The HTML of a group from a little before one of its incidents to a little after it."""
+        page, leader = _Fragment(), incident.alerts[0]
+        streams = filter(None, map(survey.streams.get, incident.symbols()))
+        now = max((each.last_time or 0 for each in streams), default=incident.latest)
+        end = now if incident.end is None else incident.end
+        with self._turn:
+            margin = max((end - incident.start) // 3, self._lead_up(leader))
+            history = self._history(group, survey, incident.start - margin, end + margin // 2)
+            add_incident(page, history, incident)
+        return page.html
+
+    def _history(
+        self, group: Group, survey: Survey, since: int | None, until: int | None = None
+    ) -> GroupHistory:
+        conditions = {symbol: stream.condition for symbol, stream in survey.streams.items()}
+        return stored_history(
+            self._repository, group, survey.rows, conditions, self._plugins, since, until
+        )
+
+    def _lead_up(self, alert: AlertName) -> int:
+        """The time that the ticks just before an alert took."""
+        episodes = self._repository.episodes(alert.symbol)
+        tick = next((each.tick for each in episodes if each.start == alert.start), 0)
+        times = self._repository.ticks(alert.symbol, max(tick - _TICKS_AFTER, 0), tick).times
+        return alert.start - int(times[0]) if len(times) else 0
 
     def _round(self, row: Row, episode: Episode) -> StreamHistory:
         """The stream from a little before an episode to a little after it."""

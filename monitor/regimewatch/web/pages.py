@@ -5,27 +5,42 @@ from typing import Any
 from flask import Blueprint, render_template, request, url_for
 from werkzeug.exceptions import NotFound
 
+from regimewatch.config.groups import Group, owner_of
+from regimewatch.errors import InputError
 from regimewatch.text import printable
-from regimewatch.web.alerts import Alert, find_alerts
+from regimewatch.web.alerts import Alert, find_alerts, read_alerts
 from regimewatch.web.console import console
-from regimewatch.web.queries import AlertLink, AlertQuery, StreamLink, StreamQuery, parse, time_of
+from regimewatch.web.incidents import find_incidents, incidents_with, linked_incident
+from regimewatch.web.queries import (
+    AlertLink,
+    AlertQuery,
+    GroupLink,
+    IncidentLink,
+    IncidentQuery,
+    StreamLink,
+    StreamQuery,
+    parse,
+    time_of,
+)
 from regimewatch.web.streams import TONES
 from regimewatch.web.wording import caveat, overall_verdict
 
 blueprint = Blueprint("pages", __name__)
-_OPEN_ALERTS = AlertQuery(open=True, limit=6)
+_ON_THE_FRONT, _OF_AN_INCIDENT = 6, 300
 
 
 @blueprint.get("/")
 def overview() -> str:
     query, survey = parse(request.args, StreamQuery), console().survey()
     streams, total = survey.find(query)
-    alerts, open_total = find_alerts(console().repository.store, _OPEN_ALERTS, gravest_first=True)
+    alerts = read_alerts(console().repository.store, survey.alone[:_ON_THE_FRONT])
     return render_template(
         "overview.html",
         verdict=overall_verdict(survey),
         alerts=alerts,
-        open_total=open_total,
+        open_total=survey.open_alerts,
+        incidents=survey.incidents[:_ON_THE_FRONT],
+        incident_total=len(survey.incidents),
         budgets=console().budgets(alerts),
         query=query,
         state_choices=[(state, state.capitalize()) for state in TONES],
@@ -56,7 +71,9 @@ def stream() -> str:
     link = parse(request.args, StreamLink)
     row, since = console().row(link.symbol), time_of(link.since, "since")
     drawing = console().draw.stream(row, since, console().condition(row))
-    return render_template("stream.html", symbol=link.symbol, drawing=drawing)
+    groups = [name for name in console().groups if name == owner_of(link.symbol)]
+    groups += console().groups.of(link.symbol)
+    return render_template("stream.html", symbol=link.symbol, groups=groups, drawing=drawing)
 
 
 @blueprint.get("/alert")
@@ -75,9 +92,60 @@ def alert() -> str:
         episode=episode,
         budgets=console().budgets([Alert(link.symbol, episode)]),
         stands=stands,
+        incidents=incidents_with(repository.store, Alert(link.symbol, episode)),
         drawing=console().draw.alert(row, episode) if stands else "",
         caveat=caveat(console().survey(), link.symbol),
     )
+
+
+@blueprint.get("/incidents")
+def incidents() -> str:
+    query = parse(request.args, IncidentQuery)
+    found, total = find_incidents(console().repository.store, query)
+    warning = caveat(console().survey(), query.symbol)
+    return render_template(
+        "incidents.html", caveat=warning, query=query, incidents=found, total=total
+    )
+
+
+@blueprint.get("/group")
+def group() -> str:
+    link, survey = parse(request.args, GroupLink), console().survey()
+    wanted, query = _group_named(link.name), IncidentQuery(group=link.name, since=link.since)
+    found, total = find_incidents(console().repository.store, query)
+    return render_template(
+        "group.html",
+        name=link.name,
+        derived={name: each for name, each in wanted.symbols.items() if each in survey.streams},
+        drawing=console().draw.group(wanted, survey, time_of(link.since, "since")),
+        incidents=found,
+        total=total,
+    )
+
+
+@blueprint.get("/incident")
+def incident() -> str:
+    link, survey = parse(request.args, IncidentLink), console().survey()
+    wanted, detected = _group_named(link.group), time_of(link.detected, "detected") or 0
+    if not (found := linked_incident(console().repository.store, link.group, detected)):
+        raise NotFound(
+            f"{link.group} has no such incident. A revision may have withdrawn it, "
+            "or its link may be cut short."
+        )
+    return render_template(
+        "incident.html",
+        incident=found.incident,
+        alerts=found.incident.alerts[:_OF_AN_INCIDENT],
+        drawing=console().draw.incident(wanted, survey, found.incident),
+        caveat=caveat(survey) if found.incident.end is None else None,
+    )
+
+
+def _group_named(name: str) -> Group:
+    try:
+        return console().groups.named(name)
+    except InputError as error:
+        raise NotFound(str(error)) from None
 
 
 @blueprint.app_template_global()

@@ -25,6 +25,7 @@ class Paged(msgspec.Struct, frozen=True, kw_only=True):
 
 class StreamQuery(Paged, frozen=True):
     state: Text = ""
+    group: Text = ""
     sort: Annotated[
         Literal["urgency", "symbol", "state", "last_time", "ticks"],
         about("One of urgency, symbol, state, last_time and ticks."),
@@ -37,6 +38,22 @@ class AlertQuery(Paged, frozen=True):
     open: Annotated[bool | None, about("true or false.")] = None
     since: Text = ""
     """Leave out what ended before this."""
+
+
+class IncidentQuery(AlertQuery, frozen=True):
+    """`q` and `symbol` are those of any member that is in it."""
+
+    group: Text = ""
+
+
+class GroupLink(msgspec.Struct, frozen=True):
+    name: Text
+    since: Text = ""
+
+
+class IncidentLink(msgspec.Struct, frozen=True):
+    group: Text
+    detected: Text
 
 
 class StreamLink(msgspec.Struct, frozen=True):

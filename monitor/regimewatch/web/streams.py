@@ -3,19 +3,23 @@
 import threading
 import time
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import msgspec
 
 from regimewatch.config.file import Config
+from regimewatch.config.groups import Groups
 from regimewatch.config.settings import SEVERITIES
 from regimewatch.errors import InputError
 from regimewatch.persistence.conditions import Deadlines, conditions
+from regimewatch.persistence.incidents import StoredIncident, stored_incidents
 from regimewatch.persistence.repository import Repository
 from regimewatch.stream.admission import FeedPosition
 from regimewatch.stream.condition import Condition
 from regimewatch.text import printable, suggestion
-from regimewatch.web.alerts import open_severities
+from regimewatch.times import format_time
+from regimewatch.web.alerts import OpenAlert, open_alerts
 from regimewatch.web.queries import StreamQuery
 from regimewatch_storage.opening import leased_partitions
 from regimewatch_storage.store import Row
@@ -74,6 +78,14 @@ class Survey:
 
     streams: dict[str, Stream]
     daemon_running: bool
+    rows: dict[str, Row]
+    """The streams as the store has them."""
+    groups: Groups
+    incidents: list[StoredIncident]
+    """The open ones, the gravest and then the newest first."""
+    alone: list[OpenAlert]
+    """Likewise, the open alerts that are in none of those."""
+    open_alerts: int
 
     def find(self, query: StreamQuery) -> tuple[list[Stream], int]:
         """One page of the streams that match, and how many match in all."""
@@ -81,12 +93,14 @@ class Survey:
             cure = suggestion(query.state, TONES)
             raise InputError(f'There is no state "{printable(query.state)}". {cure}')
         part = query.q.strip().casefold()
+        group = self.groups.named(query.group) if query.group else None
         found = [
             stream
             for stream in self.streams.values()
             if part in stream.symbol.casefold()
             and query.symbol in ("", stream.symbol)
             and (not query.state or query.state in stream.states)
+            and (group is None or group.has(stream.symbol))
         ]
         found.sort(key=lambda each: (_place(each, query.sort), each.symbol), reverse=query.reverse)
         return found[query.offset : query.offset + query.limit], len(found)
@@ -123,8 +137,23 @@ class Surveyor:
 
     def _take(self) -> Survey:
         store, rows = self._repository.store, self._repository.streams()
-        alerts = open_severities(store)
+        still_open, incidents = open_alerts(store), stored_incidents(store, end=None)[::-1]
+        incidents.sort(key=lambda each: _ALERT_ORDER[each.incident.severity])
+        alerts = {each.symbol: each.severity for each in reversed(still_open)}
         judged = conditions(self._repository, rows, self._config.settings, known=self._deadlines)
         streams = (Stream.of(row, alerts.get(row["symbol"]), judged[row["symbol"]]) for row in rows)
-        running = bool(leased_partitions(store.database))
-        return Survey({stream.symbol: stream for stream in streams}, running)
+        return Survey(
+            {stream.symbol: stream for stream in streams},
+            bool(leased_partitions(store.database)),
+            {row["symbol"]: row for row in rows},
+            self._config.groups,
+            incidents,
+            _outside(incidents, still_open),
+            len(still_open),
+        )
+
+
+def _outside(incidents: list[StoredIncident], alerts: list[OpenAlert]) -> list[OpenAlert]:
+    as_text, names = cache(format_time), (n for each in incidents for n in each.incident.alerts)
+    inside = {(n.symbol, n.detector, n.severity, as_text(n.start)) for n in names}
+    return [alert for alert in alerts if alert not in inside]

@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 
+from regimewatch.incidents.incident import Incident
 from regimewatch.reports.layout import Verdict
 from regimewatch.stream.events import Episode
 from regimewatch.text import count_of, listed, printable
@@ -21,6 +22,7 @@ _UNITS = {"year": 365 * DAY, "day": DAY, "hour": 3600 * SECOND, "minute": 60 * S
 def overall_verdict(survey: Survey) -> Verdict:
     """The gravest news as the headline, and the rest below it."""
     news = [_DOWN] * (not survey.daemon_running)
+    news += _incidents(survey)
     news += filter(None, [_shifts(survey), _unwatched(survey) if survey.daemon_running else None])
     if not news:
         return _calm(len(survey.streams))
@@ -41,6 +43,15 @@ def caveat(survey: Survey, symbol: str = "") -> Verdict | None:
         return None
     headline = f"{printable(symbol)} is not being watched."
     return Verdict(TONES[stream.state], headline, [f"Its state: {stream.condition.explanation}."])
+
+
+def _incidents(survey: Survey) -> list[Verdict]:
+    incidents = [each.incident for each in survey.incidents]
+    if not incidents:
+        return []
+    groups = list(dict.fromkeys(each.group for each in incidents))
+    headline = f"{listed(groups, 3)} {'is' if len(groups) == 1 else 'are'} in an incident."
+    return [Verdict(incidents[0].severity, headline, [])]
 
 
 def _shifts(survey: Survey) -> Verdict | None:
@@ -85,6 +96,13 @@ def course(episode: Episode) -> str:
     if episode.outcome == "noted":
         return "Noted. An alert of this kind does not stay open."
     return f"Ended {short_time(episode.end)}: {episode.outcome}."
+
+
+def incident_course(incident: Incident) -> str:
+    """Whether an incident is open, or when it ended."""
+    if incident.end is None:
+        return f"Still open, with {count_of(len(incident.still_open), 'member')} alerting."
+    return f"Subsided {short_time(incident.end)}."
 
 
 def age(moment: int, now: int | None = None) -> str:
