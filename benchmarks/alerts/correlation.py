@@ -1,7 +1,7 @@
 """False alerts and delays of `correlation`: `python -m benchmarks.alerts.correlation`.
 
 Members follow GARCH(1,1) with 0.08 and 0.90, and have t(6) shocks that are equally correlated. Each
-run goes through `analyze_group` on default settings. With --real it lists the alerts of 64 stocks.
+run goes through `analyze_group` on default settings.
 """
 
 import argparse
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import regimewatch
-from benchmarks.markets import WARMUP, YEAR, daily, in_parallel, real_panel
+from benchmarks.markets import WARMUP, YEAR, daily, in_parallel
 
 USUAL, CHANGE_AT = 0.3, WARMUP + 60
 SHOCKS = ("joint", "independent")
@@ -86,23 +86,10 @@ def figures(shocks: str, runs: int) -> dict[str, str]:
     return found
 
 
-def list_real_alerts() -> None:
-    with warnings.catch_warnings(action="ignore", category=regimewatch.RegimewatchWarning):
-        result = regimewatch.analyze_group(
-            pd.DataFrame(real_panel()), "price", reductions=["dependence"]
-        )
-    for alert in result.alerts.itertuples():
-        print(f"{alert.start:%Y-%m-%d}", alert.onset_summary.partition(" With no change")[0])
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=200)
-    parser.add_argument("--real", action="store_true")
     given = parser.parse_args()
-    if given.real:
-        list_real_alerts()
-        return
     columns = [figures(shocks, given.runs) for shocks in SHOCKS]
     print("| | Joint shocks | Independent shocks |\n|---|---|---|")
     for name in columns[0]:

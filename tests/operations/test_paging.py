@@ -1,5 +1,6 @@
 """What reaches PagerDuty and Slack, through a real Prometheus and Alertmanager."""
 
+import re
 import time
 
 import pytest
@@ -7,6 +8,7 @@ import pytest
 import regimewatch
 from tests.operations.markets import CALM, SETTINGS, send
 from tests.operations.servers import Monitoring, eventually
+from tests.operations.test_chain import DASHBOARD, filled_in
 
 SHOCKS = """
 import numpy as np
@@ -69,15 +71,16 @@ def exposition(batches):
     ).encode()
 
 
-def test_a_shock_inside_an_open_episode_is_a_new_incident(
+def test_a_second_shock_pages_again_and_a_crowd_pages_once(
     install_plugins, start_daemon, receiver, pager, tmp_path
 ):
     install_plugins(shocks=SHOCKS)
-    daemon = start_daemon(defaults=SETTINGS | {"detectors": ["shocks"]})
-    send(daemon, SPX=CALM)
+    group = {"members": ["?"], "incident_quorum": 2, "reductions": ["dependence"]}
+    daemon = start_daemon(defaults=SETTINGS | {"detectors": ["shocks"]}, **{"groups.book": group})
+    send(daemon, SPX=CALM, **dict.fromkeys("ABCD", CALM))
     target = daemon.sections["metrics"]["listen"]
     with (
-        Monitoring(tmp_path, target, receiver.address, [pager]),
+        Monitoring(tmp_path, target, receiver.address, [pager]) as servers,
         regimewatch.Publisher(daemon.endpoint) as feed,
     ):
         feed.send("SPX", "2002-01-01", -0.3)
@@ -85,7 +88,7 @@ def test_a_shock_inside_an_open_episode_is_a_new_incident(
         feed.send("SPX", "2002-01-02", -0.3)
         eventually(lambda: len(incidents(receiver)) == 2, "the second shock was paged")
         assert daemon.metric("alert_open", severity="critical") == 1
-        assert daemon.metric("alert_opened_timestamp_seconds") == pytest.approx(
+        assert daemon.metric("alert_opened_timestamp_seconds", symbol="SPX") == pytest.approx(
             time.time(), abs=180
         )
 
@@ -96,8 +99,33 @@ def test_a_shock_inside_an_open_episode_is_a_new_incident(
         assert eventually(resolved, "one ended") == {
             sent_to(receiver, "/pagerduty")[0]["dedup_key"]
         }
-    summary = "RegimeShiftCritical: SPX has shifted by more than volatility clustering explains."
-    assert incidents(receiver) == [summary] * 2
+        summary = (
+            "RegimeShiftCritical: SPX has shifted by more than volatility clustering explains."
+        )
+        assert incidents(receiver) == [summary] * 2
+        check_a_group_pages_for_all_but_its_first_and_a_lone_member(feed, receiver, servers)
+
+
+def check_a_group_pages_for_all_but_its_first_and_a_lone_member(feed, receiver, servers):
+    def paged_alone():
+        shifts = " ".join(each for each in incidents(receiver) if "RegimeShift" in each)
+        return set(re.findall(r"\b[A-D]\b", shifts))
+
+    for symbol, day in zip("ABCD", ["01-01", "01-02", "01-02", "06-01"], strict=True):
+        feed.send(symbol, f"2002-{day}", -0.3)
+        feed.flush()
+    crowd = (
+        "RegimeIncident: book: 3 of 4 members since 2002-01-01, led by A, B and C. "
+        "All raised a critical alert."
+    )
+    eventually(lambda: crowd in incidents(receiver) and "D" in paged_alone(), "both were paged")
+    assert paged_alone() == {"A", "D"}
+    assert [each for each in incidents(receiver) if "RegimeShift" not in each] == [crowd]
+    replaced = servers.query('ALERTS{replaced_by="book", alertstate="firing"}')
+    assert {each["metric"]["symbol"] for each in replaced} == {"B", "C"}
+    (panel,) = [each for each in DASHBOARD["panels"] if "incident" in each["title"]]
+    (line,) = servers.query(filled_in(panel["targets"][0]["expr"]))
+    assert (line["metric"], line["value"][1]) == ({"group": "book"}, "3")
 
 
 def test_a_crash_is_one_new_incident_beside_an_old_one_and_names_its_symbols(

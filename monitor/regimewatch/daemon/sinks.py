@@ -45,7 +45,7 @@ class Filter(msgspec.Struct, frozen=True):
 
 
 class _IncidentsKey(msgspec.Struct):
-    incidents: Annotated[Incidents, about("Whether to send incidents, and members' alerts too.")]
+    incidents: Annotated[Incidents, about('"never", "also", or "instead" of members\' alerts.')]
 
 
 @dataclass(frozen=True)

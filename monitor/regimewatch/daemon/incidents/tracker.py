@@ -110,18 +110,19 @@ class IncidentTracker:
         self, stored: list[StoredIncident], replaced: list[Row], changes: Changes
     ) -> None:
         """End the incidents of groups that are gone, and forget alerts of those that have left."""
+        news = []
         for each in stored:
             if each.incident.group not in self._groups:
-                self._send(close(each.incident, each.told, "group removed"), changes)
+                news += close(each.incident, each.told, "group removed")
                 changes.delete(tables.incidents, each.key)
         for row in replaced:
             if (group := row["group_name"]) not in self._groups_of(row["symbol"]):
-                released = [row["notice"] | {RELEASED_BY: group}]
-                self._note_replaced([], released, changes)
-                self._send(released, changes)
+                news.append(row["notice"] | {RELEASED_BY: group})
                 changes.delete(
                     tables.replaced_notices, {"group_name": group, "symbol": row["symbol"]}
                 )
+        self._note_replaced([], news, changes)
+        self._send(news, changes)
 
     def _note(self, withdrawn: list[Row], references: list[Row], alerts: list[Row]) -> None:
         """Pass these rows on to the groups of their symbols."""
