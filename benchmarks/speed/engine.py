@@ -45,6 +45,7 @@ def watch_rate(cells: int | None) -> float:
     monitor = StreamMonitor.start(calibration, installed(), study.history_ticks.read, Events())
     if cells:
         monitor.density = wide_density(cells)
+        monitor.attach()
     ticks = Ticks(np.arange(_TICKS), returns(_TICKS))
 
     def advance() -> None:

@@ -65,9 +65,13 @@ class Density:
         added = np.empty(rows.shape[2])  # Made afresh, it is in the processor's cache already.
         done = lattice.advance(self.cells, self.state, rows, values, out, added)
         while done < len(values):
-            self._reserve(lattice.room_needed(self.state, self.table.width))
+            self.make_room()
             done += lattice.advance(self.cells, self.state, rows, values[done:], out[done:], added)
         return out
+
+    def make_room(self) -> None:
+        """Move `cells` to an array that is large enough for the next tick."""
+        self._reserve(lattice.room_needed(self.state, self.table.width))
 
     def take_reference(self) -> None:
         """Measure divergences from now on: from the baseline, or else from today's density."""

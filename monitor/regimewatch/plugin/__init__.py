@@ -46,6 +46,7 @@ if TYPE_CHECKING:
     from regimewatch.engine.simulation import Paths, Sampler
     from regimewatch.engine.table import KernelTable, SymmetricKernel
     from regimewatch.engine.ticks import Ticks
+    from regimewatch.hooks.compiled import CompiledForecast, CompiledScanner
     from regimewatch.hooks.registry import Registry, installed
     from regimewatch.io.arguments import as_column, as_columns
     from regimewatch.io.readers.files import read_histories
@@ -64,6 +65,8 @@ __all__ = [
     "Bandwidths",
     "Block",
     "Command",
+    "CompiledForecast",
+    "CompiledScanner",
     "DeliveryError",
     "Detector",
     "Floats",
@@ -125,6 +128,7 @@ _find = exports(
         "config.settings": ["DIVERGENCES", "SEVERITIES", "Severity", "StreamSettings"],
         "config.file": ["SourceConfig"],
         "arrays": ["Floats", "Integers"],
+        "hooks.compiled": ["CompiledForecast", "CompiledScanner"],
         "hooks.registry": ["Registry", "installed"],
         "stream.calibration": ["BAND_LEVELS"],
         "engine.simulation": ["Paths", "Sampler"],

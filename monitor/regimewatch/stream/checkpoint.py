@@ -8,8 +8,9 @@ import numpy as np
 from regimewatch.hooks.registry import Registry
 from regimewatch.stream.calibration import Calibration
 from regimewatch.stream.events import Episode
-from regimewatch.stream.monitor import MonitorState, StreamMonitor
+from regimewatch.stream.monitor import StreamMonitor
 from regimewatch.stream.shape import Shape
+from regimewatch.stream.state import MonitorState, SavedState
 
 _FORMAT = b"RWC1"
 # The last three come of a size that is absurd.
@@ -23,7 +24,7 @@ class DamagedCheckpointError(Exception):
 class _Checkpoint(msgspec.Struct):
     """The stored format. Names and order must stay, and a new field needs a default."""
 
-    state: MonitorState = msgspec.field(name="standing")
+    state: SavedState = msgspec.field(name="standing")
     density: bytes
     times: bytes
     values: bytes
@@ -42,7 +43,7 @@ def dump(monitor: StreamMonitor) -> bytes:
     """Everything that a monitor's later results depend on, behind a checksum."""
     body = msgspec.msgpack.encode(
         _Checkpoint(
-            monitor.state,
+            monitor.state.saved(),
             monitor.density.dump(),
             monitor.recent.times.tobytes(),
             monitor.recent.values.tobytes(),
@@ -65,7 +66,7 @@ def restore(dumped: bytes, calibration: Calibration, plugins: Registry) -> Strea
     monitor = StreamMonitor(calibration, plugins)
     try:
         saved = _decode(body)
-        monitor.state = saved.state
+        monitor.state = MonitorState(saved.state)
         monitor.density.restore(saved.density)
         monitor.recent.times[:] = np.frombuffer(saved.times, np.int64)
         monitor.recent.values[:] = np.frombuffer(saved.values)
@@ -80,6 +81,7 @@ def restore(dumped: bytes, calibration: Calibration, plugins: Registry) -> Strea
         monitor.episodes.restore(saved.scanners, saved.open, saved.before)
     except _MISFITS as error:
         raise DamagedCheckpointError(f"it does not fit the installed plugins ({error})") from None
+    monitor.attach()
     return monitor
 
 

@@ -1,7 +1,7 @@
 """Turning detectors' signals into episodes."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from msgspec.structs import replace
@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from regimewatch.arrays import Floats
 from regimewatch.engine.density import memory
 from regimewatch.engine.ticks import Ticks, robust_scale
+from regimewatch.hooks.compiled import CompiledScanner
 from regimewatch.hooks.parts import Block, Scanner, Signal
 from regimewatch.hooks.registry import Registry
 from regimewatch.stream.calibration import Calibration
@@ -44,11 +45,19 @@ class EpisodeTracker:
         return not self.open and all(scanner.calm for scanner in self.scanners.values())
 
     def scan(
-        self, block: Block, leading_to: Callable[[int], Ticks], reference: Shape, events: Events
+        self,
+        block: Block,
+        stops: Sequence[int | None],
+        leading_to: Callable[[int], Ticks],
+        reference: Shape,
+        events: Events,
     ) -> None:
-        """Run the scanners. `leading_to` gives the recent ticks up to an offset of `block`."""
-        for name, scanner in self.scanners.items():
-            for signal in scanner.scan(block):
+        """Run the scanners: the compiled ones from their `stops`, and the others from the start.
+
+        `leading_to` gives the recent ticks up to an offset of `block`.
+        """
+        for (name, scanner), stop in zip(list(self.scanners.items()), stops, strict=True):
+            for signal in _signals(scanner, block, stop):
                 recent = leading_to(signal.offset)
                 if signal.turn == "close":
                     outcome = signal.summary or self._outcome(
@@ -171,6 +180,12 @@ class EpisodeTracker:
         if before and baseline and tick - self.open[name].tick > baseline / 4:
             return "recovered" if Shape.of(recent.values[-_LATELY:]).resembles(before) else ACCEPTED
         return "recovered"
+
+
+def _signals(scanner: Scanner, block: Block, stop: int | None) -> Sequence[Signal]:
+    if stop is None or not isinstance(scanner, CompiledScanner):
+        return scanner.scan(block)
+    return scanner.scan(block, stop) if stop < len(block.values) else ()
 
 
 def _usual(values: Floats) -> Shape:

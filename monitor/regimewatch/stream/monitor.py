@@ -8,57 +8,32 @@ fixed in advance, so it does not matter how ticks are cut into batches. The refe
 - a *snapshot*, where `renew` or `accept` is set: a review may take the next one.
 """
 
-import math
 from collections.abc import Sequence
 
-import msgspec
 import numpy as np
 
 from regimewatch.arrays import Floats
-from regimewatch.engine.backtests import TAIL_SUMS, new_scorecard, score
+from regimewatch.engine.backtests import TAIL_SUMS, new_scorecard
 from regimewatch.engine.density import memory
 from regimewatch.engine.risk import Risk
-from regimewatch.engine.tail import MEAN_MEMORY, SIGN, forecast_tail, start_tail
-from regimewatch.engine.ticks import AT_RISK, COLUMNS, FORECAST, Read, Ticks, robust_scale
+from regimewatch.engine.tail import MEAN_MEMORY, start_tail
+from regimewatch.engine.ticks import AT_RISK, FORECAST, Read, Ticks, robust_scale
 from regimewatch.hooks.parts import Block
 from regimewatch.hooks.registry import Registry
-from regimewatch.stream import renewal
-from regimewatch.stream.calibration import Calibration, Reason, new_density
+from regimewatch.stream import renewal, step
+from regimewatch.stream.calibration import Calibration, new_density
 from regimewatch.stream.episodes import ACCEPTED, EpisodeTracker
 from regimewatch.stream.events import Events, Reference, ReferenceReason
 from regimewatch.stream.recent import KEPT, RecentTicks
 from regimewatch.stream.shape import Shape
-
-_NEVER = 2**62
-_NO_TIME = 2**63 - 1
+from regimewatch.stream.state import NEVER, MonitorState, SavedState
 
 
 def lookback(calibration: Calibration) -> int:
     """Ticks from which a density is rebuilt. Older ones weigh less than 1e-13 of it together."""
     return int(
-        min(max(30 * memory(calibration.discount), calibration.settings.history, KEPT), _NEVER)
+        min(max(30 * memory(calibration.discount), calibration.settings.history, KEPT), NEVER)
     )
-
-
-class MonitorState(msgspec.Struct):
-    """Where a monitor stands. Positions are counts of ticks."""
-
-    tick: int
-    reference: Reference
-    reference_shape: Shape
-    since: int
-    """Where the present normal began."""
-    review: int = _NEVER
-    """Where the reference or the calibration is next reconsidered, at the latest."""
-    waiting: bool = False
-    """Whether it takes no more ticks until it is given a new calibration."""
-    latest: tuple[float, ...] = ()
-    """The last tick's statistics."""
-    review_time: int = _NO_TIME
-    """A tick at or after this time brings the review forward."""
-    calibrated: tuple[int, int] = (0, 0)
-    """The count and the time at which the calibration came into force."""
-    waits_for: Reason = "drift"
 
 
 class StreamMonitor:
@@ -68,7 +43,8 @@ class StreamMonitor:
 
     - the density, the forecast and every scanner have seen the same `state.tick` ticks;
     - `state.reference.tick <= state.tick < state.review`;
-    - once `state.waiting` is set, no tick is taken, and only `recalibrated` leads on.
+    - once `state.waiting` is set, no tick is taken, and only `recalibrated` leads on;
+    - the compiled step can take it, by `state.address`. Whoever replaces a part calls `attach`.
     """
 
     state: MonitorState
@@ -118,6 +94,7 @@ class StreamMonitor:
         if reference is not old.reference:
             events.references.append(reference)
         monitor._schedule_review()
+        monitor.attach()
         return monitor
 
     @classmethod
@@ -138,20 +115,37 @@ class StreamMonitor:
 
     def advance(self, ticks: Ticks, events: Events) -> Floats:
         """A row of `COLUMNS` for each tick taken: all of them, unless it starts waiting."""
-        state, count = self.state, len(ticks)
-        statistics = np.empty((count, len(COLUMNS)))
-        done = 0
-        while done < count and not state.waiting:
-            stop = min(count, done + state.review - state.tick)
-            stop = renewal.count_through(ticks.times, done, stop, state.review_time)
-            if stop - done == count:
-                self._take(ticks, statistics, events)
-            else:
-                self._take(ticks[done:stop], statistics[done:stop], events)
-            done = stop
-            if state.tick == state.review or ticks.times[stop - 1] >= state.review_time:
-                self._review(events)
-        return statistics if done == count else statistics[:done]
+        work = step.Work.on(ticks)
+        return work.statistics[: self.carry_on(work, events)]
+
+    def carry_on(self, work: step.Work, events: Events) -> int:
+        """Step through the work, from wherever the step has halted, and count the ticks taken."""
+        columns = np.array([[self.state.address], [0], [len(work.times)]])
+        outcomes, halt = np.empty((1, 2), np.int64), int(self.state.record["halt"])
+        while True:
+            self._attend(halt, work, events)
+            for error in step.step(columns[0], columns[1], columns[2], work, outcomes).values():
+                raise error
+            halt, taken = outcomes[0].tolist()
+            if halt == step.DONE:
+                return int(taken)
+
+    def attach(self) -> None:
+        """Show the compiled step where this monitor's parts are now."""
+        density, record = self.density, self.state.record
+        arrays = {
+            "cells": density.cells,
+            "lattice": density.state,
+            "table": density.table.rows,
+            "tail": self.tail,
+            "scorecard": self.scorecard,
+            "recent_times": self.recent.times,
+            "recent_values": self.recent.values,
+        }
+        self.state.attach(arrays, list(self.episodes.scanners.values()), self.forecast)
+        record["table_width"] = density.table.width
+        record["watches_residuals"] = bool(self.forecast) and self._watches_residuals
+        self._plan_routine()
 
     def risk(self) -> Risk:
         """Risk figures for the next tick, and their backtest so far."""
@@ -192,7 +186,7 @@ class StreamMonitor:
         past = self._replay(read(max(end - span, 0), end))
         self.density.take_reference()
         shape = Shape.of(past.values, self.calibration.discount)
-        self.state = MonitorState(tick, reference, shape, since)
+        self.state = MonitorState(SavedState(tick, reference, shape, since))
         if tick > end:
             past = Ticks.join([past, self._replay(read(max(tick - span, end), tick))])
         self.recent.remember(tick - len(past), past)
@@ -201,6 +195,7 @@ class StreamMonitor:
         normal = past.values[-max(tick - since, 2) :]
         self.episodes = EpisodeTracker(self.calibration, self._plugins, normal)
         self._schedule_review()
+        self.attach()
         return normal
 
     def _inherit_risk(self, previous: "StreamMonitor") -> None:
@@ -212,38 +207,46 @@ class StreamMonitor:
             own = self.tail[MEAN_MEMORY]  # It follows the discount, which may have changed.
             self.tail[:], self.tail[MEAN_MEMORY] = previous.tail, own
 
-    def _watched(self, ticks: Ticks) -> tuple[Ticks, Floats | float]:
-        if self.forecast is None:
-            return ticks, math.nan
-        scales = self.forecast.run(ticks)
-        return Ticks(
-            ticks.times, ticks.values / scales
-        ) if self._watches_residuals else ticks, scales
-
     def _replay(self, ticks: Ticks) -> Ticks:
-        watched, _ = self._watched(ticks)
-        self.density.update(watched.values)
-        return watched
+        if self.forecast:
+            scales = self.forecast.run(ticks)
+            ticks = Ticks(ticks.times, ticks.values / scales) if self._watches_residuals else ticks
+        self.density.update(ticks.values)
+        return ticks
 
-    def _take(self, ticks: Ticks, statistics: Floats, events: Events) -> None:
-        state = self.state
-        watched, statistics[:, FORECAST] = self._watched(ticks)
-        self.density.update(watched.values, statistics)
-        forecast_tail(self.tail, watched.values, statistics, AT_RISK)
-        if watched is not ticks:
-            statistics[:, AT_RISK:] *= statistics[:, FORECAST, None]
-        score(self.scorecard, statistics, ticks.values, self.tail[SIGN], AT_RISK)
+    def _attend(self, halt: int, work: step.Work, events: Events) -> None:
+        """Do what the step has halted for."""
+        record = self.state.record
+        if halt == step.NEEDS_FORECAST and self.forecast:
+            times, values, _, statistics = work.part(record["start"], record["stop"])
+            statistics[:, FORECAST] = self.forecast.run(Ticks(times, values))
+        elif halt == step.NEEDS_ROOM:
+            self.density.make_room()
+            self.attach()
+        elif halt == step.NEEDS_SIGNALS:
+            self._signal(work.part(record["start"], record["stop"]), events)
+        elif halt == step.NEEDS_REVIEW:
+            self._review(events)
+
+    def _signal(self, stretch: step.Work, events: Events) -> None:
+        state, watched = self.state, Ticks(stretch.times, stretch.watched)
+        tick, shifted = state.tick, bool(self.episodes.open)
 
         def leading_to(offset: int) -> Ticks:
             here = watched[max(offset + 1 - KEPT, 0) : offset + 1]
-            return Ticks.join([self.recent.until(state.tick), here])[-KEPT:]
+            return Ticks.join([self.recent.until(tick), here])[-KEPT:]
 
-        distance = state.tick - state.reference.tick
-        block = Block(watched.values, statistics[:, :AT_RISK], state.tick, distance)
-        self.episodes.scan(block, leading_to, state.reference_shape, events)
-        self.recent.remember(state.tick, watched)
-        state.tick += len(statistics)
-        state.latest = tuple(statistics[-1].tolist())
+        distance = tick - state.reference.tick
+        block = Block(watched.values, stretch.statistics[:, :AT_RISK], tick, distance)
+        self.episodes.scan(block, state.stops(), leading_to, state.reference_shape, events)
+        if shifted != bool(self.episodes.open):
+            self._plan_routine()
+
+    def _plan_routine(self) -> None:
+        state, shifted = self.state, bool(self.episodes.open)
+        state.record["routine"] = renewal.routine(
+            self.calibration, state.calibrated, state.review_time, shifted
+        )
 
     def _deadlines(self) -> tuple[int, int]:
         """Where a calm reference is due for renewal, and where a shift would be accepted."""
@@ -269,11 +272,13 @@ class StreamMonitor:
         recent = self.recent.until(state.tick)
         if not self.calibration.rolling:
             self._review_snapshot(recent, events)
+            self.attach()
         elif reason := renewal.renewal_reason(
             self.calibration, state.calibrated, state.tick, recent
         ):
             state.waiting, state.waits_for = True, reason
         self._schedule_review()
+        self._plan_routine()
 
     def _review_snapshot(self, recent: Ticks, events: Events) -> None:
         state, (due, acceptance) = self.state, self._deadlines()

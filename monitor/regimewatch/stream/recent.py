@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from regimewatch.arrays import Floats, Integers
-from regimewatch.engine.compiled import jit
 from regimewatch.engine.ticks import Ticks
 
 KEPT = 512
+"""A power of two."""
 _PLACES = np.arange(2 * KEPT) % KEPT
 
 
@@ -17,15 +16,11 @@ class RecentTicks:
         self.times, self.values = np.zeros(KEPT, np.int64), np.zeros(KEPT)
 
     def remember(self, first: int, ticks: Ticks) -> None:
-        _write(self.times, self.values, first, ticks.times, ticks.values)
+        """Put in the ticks from number `first` on. The compiled step adds the later ones."""
+        places, kept = np.arange(first, first + len(ticks))[-KEPT:] % KEPT, ticks[-KEPT:]
+        self.times[places], self.values[places] = kept.times, kept.values
 
     def until(self, tick: int) -> Ticks:
         """In order, given that `tick` ticks have been remembered."""
         places = _PLACES[max(tick - KEPT, 0) % KEPT :][: min(tick, KEPT)]
         return Ticks(self.times[places], self.values[places])
-
-
-@jit()
-def _write(ring_times: Integers, ring: Floats, first: int, times: Integers, values: Floats) -> None:
-    for t in range(max(len(values) - KEPT, 0), len(values)):
-        ring_times[(first + t) % KEPT], ring[(first + t) % KEPT] = times[t], values[t]

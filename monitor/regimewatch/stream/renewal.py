@@ -4,13 +4,14 @@ Renewals fall on the calendar where they can. Two streams with the same recent t
 same thresholds, whenever each one's history began.
 """
 
+from datetime import date
 from typing import Literal
 
 import numpy as np
 
-from regimewatch.arrays import Integers
+from regimewatch.arrays import Floats
 from regimewatch.engine.compiled import jit
-from regimewatch.engine.ticks import Ticks, robust_scale
+from regimewatch.engine.ticks import Ticks
 from regimewatch.stream.calibration import Calibration
 from regimewatch.times import DAY, LATEST
 
@@ -20,7 +21,10 @@ DRIFT = 1.4
 REVIEW_EVERY = {"calm": 256, "shifted": 64}
 """A stream is reviewed after the first tick of each month, and at least once in this many ticks."""
 
-_LAST_MONTH = int(np.datetime64(LATEST, "ns").astype("datetime64[M]").astype(np.int64))
+ROUTINE = np.dtype([("every", "i8"), ("until", "i8"), ("since", "i8"), ("scale", "f8")])
+"""Reviews before the count `until`, and from the time `since`, need only look for a drift."""
+
+_EPOCH = date(1970, 1, 1).toordinal()
 
 
 def renewal_reason(
@@ -37,29 +41,75 @@ def renewal_reason(
     return "drift" if has_drifted(calibration, recent) else None
 
 
+def routine(
+    calibration: Calibration, adopted: tuple[int, int], review_time: int, shifted: bool
+) -> tuple[int, int, int, float]:
+    """The `ROUTINE` of the reviews up to `review_time`, which compiled code can then hold."""
+    (then, time), history = adopted, calibration.settings.history
+    if not calibration.rolling or review_time != next_month(time):
+        return 0, 0, 0, 0.0
+    until = min(2 * then, history) if then < history else LATEST
+    since = max(_start_of(_month(time)), -LATEST)
+    return REVIEW_EVERY["shifted" if shifted else "calm"], until, since, calibration.scale
+
+
 def has_drifted(calibration: Calibration, recent: Ticks) -> bool:
     """Whether the spread of the recent ticks is far from the one that was calibrated for."""
-    return not 1 / DRIFT < robust_scale(recent.values) / calibration.scale < DRIFT
+    return drift(recent.values, calibration.scale, np.empty(len(recent))) >= DRIFT
 
 
 def next_month(time: int) -> int:
     """The start of the month after this time's."""
-    month = _month(time) + 1
-    return (
-        int(np.datetime64(month, "M").astype("datetime64[ns]").astype(np.int64))
-        if month <= _LAST_MONTH
-        else LATEST + 1
-    )
+    return min(_start_of(_month(time) + 1), LATEST + 1)
 
 
 @jit(_nrt=False)
-def count_through(times: Integers, start: int, stop: int, time: int) -> int:
-    """The offset just past the first tick at or after `time`; `stop` if none is before that."""
-    for t in range(start, stop):
-        if times[t] >= time:
-            return t + 1
-    return stop
+def drift(values: Floats, scale: float, scratch: Floats) -> float:
+    """The factor, 1 or more, between the `robust_scale` of these values and a `scale`."""
+    count, ordered = len(values), scratch[: len(values)]
+    for t in range(count):
+        ordered[t] = values[t]
+    upper = centre = _select(ordered, count // 2)
+    if count % 2 == 0:
+        centre = (upper + _select(ordered[: count // 2], count // 2 - 1)) / 2
+    for t in range(count):
+        ordered[t] = abs(ordered[t] - centre)
+    cap, capped, total = _select(ordered, int(0.99 * (count - 1))), 0.0, 0.0
+    for distance in ordered:
+        capped += min(distance, cap)
+        total += distance
+    spread = 1.258 * (capped or total) / count or 1e-6 * abs(centre) or 1e-9
+    return max(spread / scale, scale / spread)
+
+
+@jit(_nrt=False)
+def _select(values: Floats, rank: int) -> float:
+    """Quickselect: put the value of this rank in its place, with none larger before it."""
+    low, high = 0, len(values)
+    while True:
+        pivot, below = values[(low + high) // 2], low
+        for t in range(low, high):  # Without a branch, which would be mispredicted half the time.
+            value = values[t]
+            values[t], values[below] = values[below], value
+            below += value < pivot
+        if rank < below:
+            high = below
+        elif below > low:
+            low = below
+        else:  # The pivot is the least, so take it out with its ties.
+            for t in range(below, high):
+                value = values[t]
+                values[t], values[low] = values[low], value
+                low += not value > pivot
+            if rank < low:
+                return pivot
 
 
 def _month(time: int) -> int:
-    return int(np.datetime64(time // DAY, "D").astype("datetime64[M]").astype(np.int64))
+    """Months since the start of 1970."""
+    day = date.fromordinal(_EPOCH + time // DAY)
+    return 12 * (day.year - 1970) + day.month - 1
+
+
+def _start_of(month: int) -> int:
+    return (date(1970 + month // 12, month % 12 + 1, 1).toordinal() - _EPOCH) * DAY

@@ -4,7 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from regimewatch.plugin import DIVERGENCES, Block, Floats, Signal, Study, Thresholds
+from regimewatch.plugin import (
+    DIVERGENCES,
+    Block,
+    CompiledScanner,
+    Floats,
+    Signal,
+    Study,
+    Thresholds,
+)
 from regimewatch.plugin.numerics import robust_scale
 from regimewatch_plugins.detectors import turns
 
@@ -15,7 +23,7 @@ _FIRST_TICKS = 250
 _SHORTEST_RISE, _SHORTEST_CALM, _FEWEST_EARLIER, _RECENCY = 2, 20, 30, 0.98
 
 
-class Crossing:
+class Crossing(CompiledScanner):
     """Opens when any statistic is above its threshold, and closes once all have stayed released.
 
     The peak is that of the Hellinger distance, as in the paper, or else of the first divergence.
@@ -27,8 +35,7 @@ class Crossing:
         names, details = thresholds.statistics, thresholds.details
         self._thresholds, self._tests_ratios = thresholds, names[0] in RATIOS
         self._gauge = "hellinger" if "hellinger" in names or self._tests_ratios else names[0]
-        # One array, since each argument of a compiled call costs time.
-        rules = np.full((turns.FIRST_STAGE + len(thresholds.alert), 1 + len(_STATISTICS)), np.inf)
+        rules = np.full((turns.FIRST_STAGE + len(thresholds.alert), turns.ROW), np.inf)
         rules[turns.RELEASE :, [_column(name) for name in names]] = [
             thresholds.release,
             *thresholds.alert,
@@ -38,9 +45,9 @@ class Crossing:
         options[[turns.GAUGE, turns.HOLD]] = _column(self._gauge), thresholds.hold
         options[[turns.TILT, turns.FIXED_SIZE]] = details.get("tilt", 0), details.get("size", 0)
         options[turns.TESTS_RATIOS] = self._tests_ratios
-        self._rules = rules
-        self.state = new_state(past, details["tilt"]) if "tilt" in details else np.zeros(turns.AGE)
-        self.state[turns.QUIET] = thresholds.hold
+        state = new_state(past, details["tilt"]) if "tilt" in details else np.zeros(turns.AGE)
+        state[turns.QUIET] = thresholds.hold
+        super().__init__(turns.next_turn, state, rules.ravel())
 
     @property
     def calm(self) -> bool:
@@ -64,24 +71,12 @@ class Crossing:
             mine[turns.SCALE_SIDE] = np.sign(mine[turns.LATELY] - mine[turns.USUAL])
         return True
 
-    def scan(self, block: Block) -> Sequence[Signal]:
-        signals: list[Signal] = []
-        state, rows, offset = self.state, block.statistics, 0
-        while offset < len(rows):
-            peak, turn = turns.next_turn(
-                state, self._rules, block.values, rows, offset, block.distance
-            )
-            if peak >= 0:
-                signals.append(Signal("peak", peak, self._gauge, rows[peak, _column(self._gauge)]))
-            if turn < 0:
-                break
-            if state[turns.OPEN]:
-                signals.append(self._opening(block, turn))
-                signals.append(Signal("peak", turn, self._gauge, state[turns.PEAK]))
-            else:
-                signals.append(Signal("close", turn))
-            offset = turn + 1
-        return signals
+    def signals(self, block: Block, offset: int) -> Sequence[Signal]:
+        turn = self.parameters[turns.TURN]
+        if turn == turns.CLOSED:
+            return [Signal("close", offset)]
+        peak = Signal("peak", offset, self._gauge, self.state[turns.PEAK])
+        return [self._opening(block, offset), peak] if turn == turns.OPENED else [peak]
 
     def _opening(self, block: Block, offset: int) -> Signal:
         limits = self._thresholds.at(block.distance + offset + 1)
@@ -101,7 +96,7 @@ class Crossing:
         moves = state[turns.MOVES + (int(state[turns.COUNT]) - counts) % turns.RING]
         totals, left = np.abs(moves).cumsum(), len(counts) - counts
         before = np.full(
-            len(counts), max(turns.usual_size(state, self._rules), 1e-6 * totals[-1], 1e-300)
+            len(counts), max(turns.usual_size(state, self.parameters), 1e-6 * totals[-1], 1e-300)
         )
         if side > 0:
             earlier = (totals[-1] - totals) / np.maximum(left, 1)

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from regimewatch.plugin import (
     Block,
+    CompiledScanner,
     Floats,
     Severity,
     Signal,
@@ -52,6 +53,7 @@ _HEAD_STARTS = np.array([2.0, 0.0, 0.0, 0.0])
 
 # The state: four sums, the ticks since each was zero, some scalars, and the window of 32-bit keys.
 _SUMS, _AGES, _SEEN, _CENTRE, _UNIT, _LAST, _REPEATS, _KEYS = 0, 4, 8, 9, 10, 11, 12, 13
+_SEEDS = 2**24  # Only so much of a seed reaches the random bits.
 _SIMULATED, _BURN_IN, _LEAST_PATHS = 252, 60, 10_000
 
 
@@ -69,38 +71,31 @@ class Cusum:
         return Ranks(thresholds, settings.seed, past[-WINDOW:])
 
 
-class Ranks:
+class Ranks(CompiledScanner):
     def __init__(self, thresholds: Thresholds, seed: int, past: Floats) -> None:
-        self._limit, self._seed, self._scores = thresholds.alert[0][0], seed, scores()
+        self._limit, seed = thresholds.alert[0][0], seed % _SEEDS
         self._sentences = _OF_LEVELS if thresholds.details["kind"] == "level" else _OF_RETURNS
-        self.state = np.zeros(_KEYS + WINDOW // 2)
-        self._keys = self.state[_KEYS:].view(np.int32)
+        state = np.zeros(_KEYS + WINDOW // 2)
+        super().__init__(_next_alarm, state, np.array([self._limit, seed], float))
         if len(past):
-            self.state[_CENTRE], self.state[_UNIT] = np.median(past), robust_scale(past)
-            _next_alarm(self.state, self._keys, self._scores, past, 0, -len(past), seed, math.inf)
-            self.state[:_SEEN] = 0
+            state[_CENTRE], state[_UNIT] = np.median(past), robust_scale(past)
+            _next_alarm(state, np.array([math.inf, seed]), past, np.empty((0, 0)), -len(past), 0)
+            state[:_SEEN] = 0
 
     @property
     def calm(self) -> bool:
         return bool(self.state[:_AGES].max() < self._limit / 2)
 
-    def scan(self, block: Block) -> Sequence[Signal]:
-        signals: list[Signal] = []
-        state, values, offset = self.state, block.values, 0
-        while offset < len(values):
-            offset = _next_alarm(
-                state, self._keys, self._scores, values, offset, block.tick, self._seed, self._limit
-            )
-            if offset < len(values):
-                height = (state[:_AGES] + _HEAD_STARTS).max()
-                which = int(state[:_AGES].argmax())  # The likeliest, whichever crossed first.
-                name, summary = list(_CHANGES)[which], self._sentences[which]
-                lag = int(state[_AGES + which]) - 1
-                signals.append(Signal("open", offset, name, height, self._limit, lag, summary))
-                signals.append(Signal("close", offset, summary="noted"))
-                state[: _SEEN + 1] = 0
-                offset += 1
-        return signals
+    def signals(self, block: Block, offset: int) -> Sequence[Signal]:
+        state = self.state
+        height = (state[:_AGES] + _HEAD_STARTS).max()
+        which = int(state[:_AGES].argmax())  # The likeliest, whichever crossed first.
+        name, lag = list(_CHANGES)[which], int(state[_AGES + which]) - 1
+        state[: _SEEN + 1] = 0
+        return [
+            Signal("open", offset, name, height, self._limit, lag, self._sentences[which]),
+            Signal("close", offset, summary="noted"),
+        ]
 
 
 @cache
@@ -116,6 +111,9 @@ def scores() -> Floats:
     edges = np.concatenate([[-np.inf], inner, [np.inf]])
     chances = [np.diff(cdf((edges - shift) / scale)) for scale, shift in _CHANGES.values()]
     return np.log(_BINS * np.column_stack(chances))
+
+
+_SCORES = scores()  # A constant of the compiled code, which all streams share.
 
 
 @lru_cache(maxsize=256)
@@ -167,17 +165,11 @@ def _key(value: float, bits: np.uint64) -> np.int32:
 
 @jit(_nrt=False)
 def _next_alarm(
-    state: Floats,
-    keys: NDArray[np.int32],
-    table: Floats,
-    values: Floats,
-    start: int,
-    tick: int,
-    seed: int,
-    limit: float,
+    state: Floats, parameters: Floats, values: Floats, statistics: Floats, tick: int, distance: int
 ) -> int:
-    """Offset of the first alarm from `start` on; the number of values if there is none."""
-    for t in range(start, len(values)):
+    """Take ticks up to the first alarm, and give its offset; else the number of values."""
+    keys, limit, seed = state[_KEYS:].view(np.int32), parameters[0], int(parameters[1])
+    for t in range(len(values)):
         bits, seen = _random_bits(seed, tick + t), int(state[_SEEN])
         key, count = _key((values[t] - state[_CENTRE]) / state[_UNIT], bits), min(seen, WINDOW)
         below = np.int32(0)
@@ -193,7 +185,7 @@ def _next_alarm(
         alarm = False
         for k in range(_AGES):
             state[_AGES + k] = state[_AGES + k] + 1 if state[_SUMS + k] > 0 else 1
-            state[_SUMS + k] = max(state[_SUMS + k] + table[int(pit * _BINS), k], 0.0)
+            state[_SUMS + k] = max(state[_SUMS + k] + _SCORES[int(pit * _BINS), k], 0.0)
             alarm |= state[_SUMS + k] + _HEAD_STARTS[k] > limit
         if alarm:
             return t

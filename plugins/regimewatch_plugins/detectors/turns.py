@@ -26,11 +26,14 @@ JUMP = RATIOS + len(WINDOWS)
 SIZES = JUMP + 1
 MOVES, USUALS, ENTRIES = SIZES + RING, SIZES + 2 * RING, SIZES + 3 * RING
 
-# `rules` has a row of options, a row of release levels and a row of thresholds for each stage. A
-# row of levels holds its stage's last distance, then the four divergences, then the ratios.
+# `rules` has a row of options, a row of release levels and a row of thresholds for each stage, end
+# to end. A row of levels holds its stage's last distance, then the four divergences, then the
+# ratios. TURN is no option, but says what the kernel has stopped for.
 OPTIONS, RELEASE, FIRST_STAGE = range(3)
-GAUGE, HOLD, TILT, FIXED_SIZE, TESTS_RATIOS = range(5)
+GAUGE, HOLD, TILT, FIXED_SIZE, TESTS_RATIOS, TURN = range(6)
 FIRST_RATIO = 5
+ROW = FIRST_RATIO + SIZES - RATIOS
+OPENED, PEAKED, CLOSED = range(3)
 
 _MEMORY, _LATELY_MEMORY = 500, 20
 _LARGEST_SIZE, _LARGEST_RATIO = 6.0, 1e6
@@ -108,7 +111,7 @@ def learn(state: Floats, past: Floats, tilt: float) -> None:
 def usual_size(state: Floats, rules: Floats) -> float:
     """The size of a tick in the reference."""
     lagged = state[USUALS + ((int(state[COUNT]) - _TREND) & (RING - 1))]
-    return rules[OPTIONS, FIXED_SIZE] or lagged
+    return rules[FIXED_SIZE] or lagged
 
 
 @_inline
@@ -139,7 +142,7 @@ def _fresh_shift(state: Floats, rules: Floats) -> bool:
             state, 2 * _SHOCK, age, _SUSTAINED
         ):
             return True
-    if rules[OPTIONS, TESTS_RATIOS] or age < _TREND:
+    if rules[TESTS_RATIOS] or age < _TREND:
         return False
     if state[SCALE_SIDE] > 0 and _spread(state, 0, min(age, _BEFORE_SHOCK)) < _CALM * usual:
         return True
@@ -166,48 +169,51 @@ def _cool(state: Floats, rules: Floats) -> None:
 
 @jit(_nrt=False)
 def next_turn(
-    state: Floats, rules: Floats, values: Floats, rows: Floats, start: int, distance: int
-) -> tuple[int, int]:
-    """Offsets of the last new peak and of the first opening or closing from `start` on; else -1.
+    state: Floats, rules: Floats, values: Floats, rows: Floats, tick: int, distance: int
+) -> int:
+    """Take ticks up to the first opening, new peak or closing, and give its offset.
 
     An episode opens when a statistic is above its threshold, and closes once all have stayed below
     their release levels. It takes a fresh shift to open another while it is open. For a while after
     it has closed, that takes a fresh shift or a plain excess, so that one shift is told once.
     """
-    gauge, sized = int(rules[OPTIONS, GAUGE]), len(state) == ENTRIES
-    peak, stage = -1, FIRST_STAGE
-    for t in range(start, len(rows)):
-        while distance + t + 1 > rules[stage, 0]:
-            stage += 1
+    gauge, sized = int(rules[GAUGE]), len(state) == ENTRIES
+    stage = FIRST_STAGE * ROW
+    for t in range(len(rows)):
+        while distance + t + 1 > rules[stage]:
+            stage += ROW
         if sized:
-            _observe(state, values[t], rules[OPTIONS, TILT], rules[OPTIONS, TESTS_RATIOS] > 0)
+            _observe(state, values[t], rules[TILT], rules[TESTS_RATIOS] > 0)
             state[AGE] += 1
         above = plainly = unreleased = False
-        for k in range(1, rules.shape[1] if sized else FIRST_RATIO):
+        for k in range(1, ROW if sized else FIRST_RATIO):
             statistic = rows[t, k] if k < FIRST_RATIO else state[RATIOS + k - FIRST_RATIO]
-            above |= statistic > rules[stage, k]
-            plainly |= statistic > _PLAINLY * rules[stage, k]
-            unreleased |= statistic > rules[RELEASE, k]
+            above |= statistic > rules[stage + k]
+            plainly |= statistic > _PLAINLY * rules[stage + k]
+            unreleased |= statistic > rules[RELEASE * ROW + k]
         state[QUIET] = 0 if above or unreleased else state[QUIET] + 1
         cooling = sized and state[COOLING] > 0
         unhindered = not state[OPEN] and (plainly or not cooling)
-        jumped = sized and state[JUMP] > rules[stage, -1]
+        jumped = sized and state[JUMP] > rules[stage + ROW - 1]
         if above and (unhindered or jumped or (sized and _fresh_shift(state, rules))):
             state[OPEN], state[PEAK] = 1, rows[t, gauge]
             if sized:
                 _begin(state, rules)
-            return peak, t
+            rules[TURN] = OPENED
+            return t
         if not state[OPEN]:
             if cooling:
                 _cool(state, rules)
-        elif state[QUIET] >= rules[OPTIONS, HOLD]:
+        elif state[QUIET] >= rules[HOLD]:
             state[OPEN] = 0
             if sized:
                 state[COOLING] = _COOLING
-            return peak, t
+            rules[TURN] = CLOSED
+            return t
         elif rows[t, gauge] > state[PEAK]:
-            state[PEAK], peak = rows[t, gauge], t
-    return peak, -1
+            state[PEAK], rules[TURN] = rows[t, gauge], PEAKED
+            return t
+    return len(rows)
 
 
 @jit()
