@@ -76,7 +76,8 @@ def _array_at(typing: Any, address: Any, shape: Any, dtype: Any) -> Any:
         for size in sizes[:0:-1]:
             strides.insert(0, builder.mul(strides[0], size))
         data = builder.inttoptr(values[0], item.as_pointer())
-        context.populate_array(array, data, sizes, strides, strides[-1], meminfo=None)
+        layout = {"shape": sizes, "strides": strides, "itemsize": strides[-1]}
+        context.populate_array(array, data=data, meminfo=None, **layout)
         return array._getvalue()
 
     return kind(types.int64, types.UniTuple(types.intp, len(shape)), dtype), generate

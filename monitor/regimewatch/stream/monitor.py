@@ -133,6 +133,8 @@ class StreamMonitor:
     def attach(self) -> None:
         """Show the compiled step where this monitor's parts are now."""
         density, record = self.density, self.state.record
+        if density.table.width > step.WIDEST_TABLE:
+            raise ValueError(f"A kernel's table may be {step.WIDEST_TABLE} cells wide at most.")
         arrays = {
             "cells": density.cells,
             "lattice": density.state,

@@ -67,7 +67,8 @@ _DRIFT = NUMBER(VECTOR, NUMBER, VECTOR)
 _scan, _forecast, _advance, _tail, _score, _drift = map(
     caller, (SCAN, FORECASTING, _ADVANCE, _TAIL, _SCORE, _DRIFT)
 )
-_SCRATCH = max(KEPT, 8 * RESOLUTION)
+WIDEST_TABLE = 64 * RESOLUTION
+_SCRATCH = max(KEPT, WIDEST_TABLE + 1)
 _inline = jit(_nrt=False, forceinline=True)
 
 
@@ -83,7 +84,7 @@ class Work(NamedTuple):
 
     @classmethod
     def on(cls, ticks: Ticks) -> "Work":
-        times, values = np.ascontiguousarray(ticks.times), np.ascontiguousarray(ticks.values)
+        times, values = np.array(ticks.times, np.int64), np.array(ticks.values, np.float64)
         return cls(times, values, np.empty(len(values)), np.empty((len(values), len(COLUMNS))))
 
     def part(self, start: int, stop: int) -> "Work":
