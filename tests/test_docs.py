@@ -14,7 +14,8 @@ from regimewatch.cli import build_app
 from regimewatch.config.file import parse_config
 
 ROOT = Path(__file__).parents[1]
-PAGES = {page: page.read_text() for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]}
+PLACES = ["*.md", "docs/*.md", "benchmarks/*/README.md"]
+PAGES = {page: page.read_text() for place in PLACES for page in sorted(ROOT.glob(place))}
 MANUAL = "\n".join(PAGES.values())
 
 

@@ -10,15 +10,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")  # As outs
 
 ROOT = Path(__file__).parents[1]
 # These carry on in the tutorial's folder, with its daemon running.
-SEQUEL = ["nightly-job.md", "live-feed.md"]
-PENDING = (
-    "protocol.md security.md reports.md files.md library.md desk.md feeds.md console.md "
-    "messages.md storage.md README.md"
-)
+SEQUEL = ["nightly-job.md", "live-feed.md", "protocol.md", "console.md", "feeds.md", "desk.md"]
 ALONE = [
     path.name
     for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-    if path.name not in ("tutorial.md", *SEQUEL, *PENDING.split()) and any(steps(path.read_text()))
+    if path.name not in ("tutorial.md", *SEQUEL) and any(steps(path.read_text()))
 ]
 
 

@@ -76,6 +76,7 @@ statistics = Table(
     _needed("data", LargeBinary),
 )
 
+# Each stream's state. It only saves the time of replaying the journal.
 checkpoints = Table(
     "checkpoints",
     metadata,
@@ -85,6 +86,7 @@ checkpoints = Table(
     _needed("state", LargeBinary),
 )
 
+# Every version for each symbol. `adopted` is the tick count at which it came into force.
 calibrations = Table(
     "calibrations",
     metadata,
@@ -103,6 +105,7 @@ calibrations = Table(
     _needed("results", JSON),
 )
 
+# Each move of a reference, and its reason.
 references = Table(
     "reference_changes",
     metadata,
@@ -114,6 +117,7 @@ references = Table(
     _needed("reason", Text),
 )
 
+# A row for each episode. `end` is NULL while it is open.
 alerts = Table(
     "alerts",
     metadata,

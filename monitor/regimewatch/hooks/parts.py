@@ -263,6 +263,8 @@ class BandwidthRule:
 class Panel:
     """A section of the report of each stream whose calibration has `results[name]`.
 
+    `draw` adds its own heading. If it raises, the page says so, and is written all the same.
+
     Example:
         Panel("mean", lambda page, result: page.text(f"The mean is {result:.3g}."))
     """

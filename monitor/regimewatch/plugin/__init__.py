@@ -1,7 +1,7 @@
 """What a plugin author imports: the parts that hooks return, and what those are handed.
 
 Each name loads on first use. Helpers for particular needs are in the submodules `charts`,
-`commands`, `numerics`, `settings`, `sources` and `times`. docs/plugins.md explains them all.
+`commands`, `numerics`, `settings`, `sources` and `times`. docs/python.md lists them all.
 """
 
 from typing import TYPE_CHECKING, Any

@@ -57,7 +57,10 @@ class Page:
     def chart(self, figure: Figure, *beside: Figure) -> None:
         """Draw figures in the house style, side by side where the window is wide enough.
 
-        Titles, names and labels need no escaping, and a newline in one breaks the line.
+        Titles, names and labels need no escaping, and a newline in one breaks the line. Only a
+        `hovertemplate` or `texttemplate` may hold tags: br, b, i, sub, sup and extra. A figure's
+        height is kept, and its title becomes a caption. Give times as dates or text, because
+        Plotly shows a number on a date axis in the reader's own time zone.
         """
         figures = "".join(map(figure_html, (figure, *beside)))
         self._body.append(f'<div class="charts">{figures}</div>')

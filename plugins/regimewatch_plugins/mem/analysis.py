@@ -51,6 +51,24 @@ def mem(
         time_of_day: Remove the daily pattern from several days of intraday values.
         zone: The exchange's time zone, for that pattern. Left out, the index's own.
 
+    Model:
+            x_t = μ_t ε_t,    ln μ_t = ω + Σ α_i ln x_(t-i) + Σ β_j ln μ_(t-j)
+
+        The errors ε are independent, with mean one. The fit is by exponential quasi-likelihood,
+        with sandwich standard errors. Schwarz's criterion chooses up to three lags of each kind,
+        with the likelihood scaled by the errors' dispersion. Among lagged values, the 5th
+        percentile of the positive ones stands in for a zero.
+
+        The forecast density is f(x/μ)/μ, for two laws f of the errors, each with a point mass at
+        zero. One is a gamma fit. The other is a discounted kernel density, of ln ε under a
+        symmetric kernel and of ε under a boundary kernel. Its discount, from 0.98 to 0.9995, is the
+        lowest whose one-step log score is within 0.003 of the best. 1% of a Lomax law is mixed in,
+        so that a record error is not impossible.
+
+        The coefficients, the Ljung-Box tests and the next value's quantiles come from all the
+        values. For the scores, everything is fitted on the earlier values alone, and the discounted
+        density takes in each later error once it has been scored.
+
     >>> volumes = np.random.default_rng(0).gamma(2, size=600)
     >>> found = mem(volumes, form="log", lags=(1, 0))
     >>> found.model, len(found.forecasts)

@@ -44,6 +44,49 @@ def nic(
         lags: Of the four models with no recursion.
         mu, garch_mu: The μ of `wv-arch` and of `nonparametric-garch`. Left out, they are chosen.
 
+    Limits:
+        A series is refused if over 80% of the training returns are one number. Returns on either
+        side of a gap count as consecutive, and training returns are capped at 30 robust standard
+        deviations. A proxy must cover two thirds of the test ticks, and is rescaled to the training
+        variance. `lags` runs from 1 to 10, and μ from 1e-10 to 1.
+
+    Models:
+        All work on standardised returns, and z is a return over its forecast. A smaller μ is
+        smoother. The rivals are `kernel-arch`, a Nadaraya-Watson mean of squared returns, and the
+        arch package's `arch`, `gjr-arch`, `garch`, `gjr-garch` and `egarch`.
+
+        - `nonparametric-egarch`: ln σ² = s + l, with s ← a s + f(z), which fades in a week or two,
+          and l ← b l + g(z), which fades in about a year. f and g are free at 11 knots, and flat
+          beyond |z| = 8. The fit is by Gaussian likelihood, under a prior around typical curves of
+          daily stocks, which costs 1 to 2% of QLIKE on a short series with no clustering. μ scales
+          its variance, and is 1/64 unless 1/16 or 1/4 is clearly likelier.
+        - `nonparametric-garch`: σ² ← ω + c(z) σ². c is free at 15 knots and flat beyond |z| = 10,
+          and a penalty smooths what it adds to the nearest GJR curve. μ is the smallest within
+          three standard errors of the best, so to see what shape the data suggest, try
+          `garch_mu=0.03`. The best is found by forecasting four stretches of the training data,
+          each from all before it.
+        - `log-har` (Corsi, 2009) regresses the log of the next measure on the logs of the last and
+          of the means of the last 5 and 22. `news-har` takes the last measure, discounted means of
+          the measures, squared returns and returns, and a curve in the last return. A missing
+          measure counts as the one before it.
+        - `wv-arch` (Garcin and Goulet, 2020, Soft Computing 24) alternates three times between a
+          trend and a curve. The trend is from Daubechies wavelets with four vanishing moments at
+          level 4, with soft thresholds set by SURE. The curve minimises μ Σ (ln G + e²/2G²) + Σ
+          (ΔG)²/2 along the sorted lagged innovations, or a Hilbert curve through several lags.
+          Unlike the paper, it thresholds the scaling coefficients, which would take a sixteenth of
+          the noise for trend; continues the tails as lines, since smoothing over ranks flattens
+          them; and forecasts from the training mean, since the trend looks both ways in time.
+
+    Results:
+        - `losses`: QLIKE is r - ln r - 1 for r = proxy / forecast. MSE is in training variances,
+          squared.
+        - `tests` (`diebold_mariano` in JSON) use Newey-West errors. A negative `statistic` favours
+          `model` over `rival`.
+        - `residuals`: tests of the training residuals' mean (Student), variance (χ², which rejects
+          too often under heavy tails), skewness (D'Agostino) and kurtosis (Anscombe-Glynn).
+        - `curves`: `news`, `volatility`, and the band's `lower` and `upper`, with earlier news at
+          its ordinary size.
+
     >>> returns = np.random.default_rng(0).standard_t(5, 300)
     >>> nic(returns, mu=0.001, garch_mu=0.001).losses.columns.tolist()
     ['qlike', 'mse']

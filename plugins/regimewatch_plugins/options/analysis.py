@@ -52,6 +52,52 @@ def spd(
         dividend: The dividend yield, likewise.
         method, kernel, bandwidth, **regression: For `regress`, which fits the smile.
 
+    Inferred:
+        - The expiry may come from a file's name, after "exp" or in the form of India's NSE. Crypto
+          options expire at 08:00 UTC (Delta's at 12:00), and the hours count if the quotes have
+          times.
+        - The day of the quotes is the latest `lastTradeDate`, or a date above or below the table.
+        - Units come from put-call parity and the underlying. With no strike quoted on both sides,
+          only ratios of about 100 or more are found.
+        - The forward comes from parity near the money, or else from the table's forward or spot.
+        - The discount factor comes from the rate, or else parity, or else options so deep in the
+          money that they settle it to 0.2%.
+
+    Left out:
+        - `arbitrage`: crossed, out of bounds, or in a spread or butterfly of neighbours that is
+          free at the bids and asks. Single prices get half a tick of slack.
+        - `unusable`: with no bid, a price of one tick, or no time value.
+        - `expired`: at a maturity of zero or less.
+        - `redundant`: in the money where there are quotes out of it, repeated, or of the smaller of
+          two series that expire on one day.
+        - `thin`: of an expiry with no forward, or fewer than three strikes.
+
+    Warns:
+        If a third of the needed quotes are left out; the volatility at the money is below 1%, above
+        300% or half off the table's own; the rate is above 25%; the nearest forward is far from the
+        spot; nothing settles a discount factor beyond two weeks; or a forward comes from the spot
+        with no rate.
+
+    Method:
+        Log implied volatility is regressed on the forward F, on the strike K as asinh(ln(K/F) /
+        (σ√τ)), and on the log of the maturity τ, over the nearest 30,000 quotes of any day. Between
+        expiries, total variance is linear in maturity, and outside them the nearest smile is kept.
+        Past the quoted strikes each wing levels off.
+
+        The density is e^(rτ) ∂²C/∂K², where C is the smooth convex curve nearest the smile's prices
+        that obeys parity. Noisier quotes make it smoother. Nothing is clipped or rescaled. Columns
+        with the prefix `plug_in_` put each strike's volatility into Black-Scholes instead, as
+        Zhang, Brooks and King (2007) do. That ignores the smile's slope, so its mass is not one.
+
+    Columns:
+        - `summary`, by maturity: `forward`, `forward_source`, `discount` and `atm_volatility`; the
+          density's `mass` and `mean`; the log return's `volatility`, `skewness` and `kurtosis`;
+          `quoted_mass`; and at a quoted expiry `repricing_error`, the median gap between the
+          quotes' volatilities and the density's own.
+        - `curves`, by strike: `density` and `call`; `delta` and `gamma` against the spot, or else
+          the discounted forward, with a smile that moves with it; the smile's `volatility`; whether
+          the strike is within those `quoted`; and the `black_scholes_density` at `atm_volatility`.
+
     >>> quotes = pd.DataFrame({"strike": range(80, 125, 5), "iv": 0.2, "days": 60})
     >>> spd(quotes, spot=100, rate=0.0).summary["volatility"].round(3).tolist()
     [0.2]

@@ -39,6 +39,29 @@ def realized(
         column, size_column, time_column, symbol_column: The names of the columns of prices, sizes,
             times and symbols, where they are not the usual ones.
 
+    Cleaning:
+        It follows Barndorff-Nielsen, Hansen, Lunde and Shephard (2009). A session that passes
+        midnight counts for the day on which it closes.
+
+        - Trades with no positive price, outside the session, corrected, or under a TAQ sale
+          condition other than blank, @, E, F and I are dropped. Volumes are summed from the rest.
+        - One exchange is kept, by default the largest other than TAQ's D. Trades that share a time
+          are merged at their median price.
+        - A price is dropped if it lies ten mean absolute deviations, and ten typical moves, from
+          the median of its 50 neighbours.
+
+    Measures:
+        - The realized variance sums the squared log returns between the last prices of each step,
+          from open to close.
+        - The realized kernel is Σ k(h/(H + 1)) γ_h over |h| ≤ H, with Parzen's k and the
+          autocovariances γ of all n returns. Each end price is the mean of two. It is never
+          negative.
+        - Its `bandwidth` is H = 3.5134 ξ^(4/5) n^(3/5). ξ² is the noise variance, from prices about
+          two minutes apart, over the subsampled 20-minute realized variance.
+        - A volume is dated at its interval's end, and is zero with no trade. `adjusted` is the
+          volume over the `pattern`: the exponential of a cubic spline in the time of day, with a
+          knot about every half hour and at most 24 pieces.
+
     >>> times = pd.date_range("2024-03-04 10:00", periods=61, freq="5min")
     >>> prices = pd.Series([100, 101] * 30 + [100], times)  # 60 moves of 1%.
     >>> realized(prices).days["realized_variance"].round(4).tolist()

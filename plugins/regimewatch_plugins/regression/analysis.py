@@ -73,6 +73,40 @@ def regress(
     Returns:
         A DataFrame by point, with `summary()` and `plot()`. Its `attrs` say how the fit was made.
 
+    Estimate:
+        Two pandas objects are paired by label. The default points are 101 across the middle 98% of
+        each regressor, with the others at their medians. A point needs an observation inside the
+        kernel (3.5 standard deviations of a Gaussian) and, if a rule chose the bandwidth, within
+        two normal-reference bandwidths. The leave-one-out `rmse` is given up to 50,000 rows.
+
+        The kernel "gaussian-4" is (3 - u²) φ(u) / 2. It has no variance for a local line to take a
+        slope from, so its default method is "nadaraya-watson". A boundary kernel lends only its
+        shape far from zero. Curvature is that of a local quadratic.
+
+    Bands:
+        They are centred on a fit of higher degree and narrower bandwidth than the estimate, to
+        allow for its bias. The uniform band comes from a multiplier bootstrap. With `block` ("auto"
+        is 2n^(1/3)), consecutive rows share a multiplier, and cross-validation leaves out the rows
+        within a block of the one that it scores.
+
+    Rules:
+        No rule sees rows that repeat another exactly, if they are 1% or more and rounding does not
+        explain them, since each would be fitted perfectly by its twin.
+
+        - "cv" works on at most 15,000 rows, and rescales.
+        - "trimmed-cv" does not score rows where the design is a tenth as dense as is typical, 5% of
+          them at most.
+        - "normal-reference" is σ (4 / ((d + 2) n))^(1/(d + 4)) for each of d regressors.
+        - "bayes" follows Zhang, Brooks and King (2007), Monash working paper 11/07. With x and y
+          standardised and S(h) the leave-one-out squared error, the posterior is Π prior(h_j) ×
+          (S(h) + 0.1)^(-(n + 2)/2); the paper prints a sum for that product. A Metropolis-Hastings
+          walk on log h starts from "cv", and tunes itself to accept 25% of its steps. It warns
+          outside 20 to 30%, or if the draws are worth fewer than 50 independent ones. The `prior`
+          "cauchy" is 1 / (1 + h²), under which the bandwidth of an idle regressor has no posterior
+          mean. "exponential" is (1 - e^(-h²/2)) e^(-h²/2).
+        - A plugin's rule gets a `SymmetricKernel`, or a tuple of them, and as options `method`,
+          `block`, `seed`, `progress` and the `rule_options`.
+
     >>> x = np.linspace(0, 1, 50)
     >>> regress(x, 1 + 2 * x, at=[0.25, 0.5])["estimate"].round(6).tolist()
     [1.5, 2.0]

@@ -52,6 +52,45 @@ def density(
         A DataFrame by point, with `summary()` and `plot()`. Its `attrs` hold kernel, bandwidth, c,
         level, size, notes and zero_mass: the point mass that a boundary kernel's curve leaves out.
 
+    Kernels:
+        A gamma estimate at x is the mean, over the values, of the gamma density of scale b and
+        shape ρ:
+
+            gamma            x/b + 1
+            modified-gamma   (x/b)²/4 + 1 below 2b, and then x/b
+            refined-gamma    ((x/bc)²/4 + 1)(c + 2b(1 - c)) below 2bc, (x/bc)(c + 2b - x) below 2b,
+                             and then x/b, where x and b are divided by the sample's mean
+            refined-gamma-2  (x/bc)²/4 + 1 below 2bc, and then x/bc, which shrinks the estimate by c
+
+        The other boundary kernels correct the Epanechnikov kernel K of half-width b. With u = (x -
+        X)/b and q = min(x/b, 1):
+
+            reflection          adds K((x + X)/b)
+            cut-and-normalised  divides by the integral of K over [-1, q]
+            boundary            is 12(1 + u)((3q² - 2q + 1)/2 + u(1 - 2q)) / (1 + q)⁴, which can be
+                                negative; Malec and Schienle (2012) misprint the last factor
+            jones-foster        is f_cut exp(f_boundary / f_cut - 1), which cannot
+
+        With a negative value, "auto" takes `epanechnikov`. Otherwise it estimates f'/f at 0, b and
+        2b under `gamma`, for values of mean one. A mean below -2 is a pole, and keeps `gamma`.
+        Above 0 it takes `refined-gamma` with c = x*/2b, where x* is the first point at which the
+        boundary and interior formulas for the mean squared error meet. It takes c = 1 between the
+        two, or if no value is near zero, or if the lowest fifth do not thin out toward zero by
+        three standard errors. That departs from the paper, because on a falling density every c
+        below one does worse. The c of `refined-gamma-2` is cross-validated.
+
+    Bandwidths:
+        Cross-validation searches from wide to narrow, until three steps bring no gain. For a gamma
+        kernel, "plug-in" and "normal-reference" work on the values' square roots. A rule sees heaps
+        at the multiples of a step, or values on a grid, spread over that step, and zeros too if
+        rounding explains them. Other ties are left out of the rule, and kept in the estimate.
+
+    Bands:
+        They surround an extrapolation from two bandwidths that cancels the leading bias, and are
+        widened to hold the estimate. Their limits are those of a Poisson count, so they stay open
+        where there are no values. The uniform band comes from a multiplier bootstrap of 2,000
+        draws. With weights w, the effective size is (Σw)² / Σw².
+
     >>> density([-1, 0, 2], at=[0], kernel="triangular", bandwidth=2)["estimate"].tolist()
     [0.25]
     """
