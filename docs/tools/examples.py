@@ -87,6 +87,8 @@ class Reader(contextlib.ExitStack):
         self.enter_context(contextlib.chdir(self._folder))
         self.callback(os.environ.update, os.environ.copy())
         self.callback(os.environ.clear)
+        sys.path.insert(0, str(self._folder))  # As in an interpreter that is started there.
+        self.callback(sys.path.remove, str(self._folder))
         self._save("ports.toml", "")
         os.environ["REGIMEWATCH_CONFIG"] = "ports.toml"
         os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"

@@ -1,10 +1,12 @@
-"""Remakes the manual's pictures, by following the tutorial: `python -m docs.tools.pictures`."""
+"""Remakes the manual's pictures, from the demo and the tutorial: `python -m docs.tools.pictures`."""
 
 import re
 import shutil
+import subprocess
 import tempfile
 import time
 from pathlib import Path
+from subprocess import PIPE
 
 import numpy as np
 import pandas as pd
@@ -15,7 +17,7 @@ from docs.tools.examples import Reader, steps
 
 DOCS = Path(__file__).parents[1]
 # For the README: each symbol's volatility on its last 25 days, where it is 1 before.
-DESK = {"BANKS": 3.5, "ENERGY": 1, "GOLD": 1, "RETAIL": 1, "UTILITIES": 1}
+DESK = {"BANKS": 5, "ENERGY": 1, "GOLD": 1, "RETAIL": 1, "UTILITIES": 1}
 
 
 def photograph(page: Page, address: str, name: str, height: int) -> None:
@@ -26,10 +28,10 @@ def photograph(page: Page, address: str, name: str, height: int) -> None:
 
 
 def feed_a_desk(endpoint: str) -> None:
-    days, rng = pd.bdate_range(end="today", periods=900), np.random.default_rng(0)
+    days, rng = pd.bdate_range("2015", "today"), np.random.default_rng(0)
     with regimewatch.Publisher(endpoint) as feed:
         for symbol, factor in DESK.items():
-            returns = rng.normal(0, np.repeat([0.01, 0.01 * factor], [875, 25]))
+            returns = rng.normal(0, np.repeat([0.01, 0.01 * factor], [len(days) - 25, 25]))
             feed.send_many(symbol, days, 100 * np.exp(returns.cumsum()), kind="price")
 
 
@@ -43,11 +45,23 @@ def follow_the_tutorial(reader: Reader, page: Page) -> None:
     link = re.findall(r"http\S+critical\S+", Path("chat.log").read_text())[-1]
     photograph(page, link, "console-alert", 850)
 
-    reader.follow("```console\n$ regimewatch remove ACME --yes\n```\n")
-    feed_a_desk(reader.local("tcp://127.0.0.1:5555"))
-    while page.request.get(f"{console}api/streams?state=watching").json()["total"] < len(DESK):
-        time.sleep(1)
-    photograph(page, console, "console", 780)
+
+def show_the_demo(page: Page) -> None:
+    """The console of `demo --web`, with a simulated desk in place of its index."""
+    with subprocess.Popen(["regimewatch", "demo", "--web"], stderr=PIPE, text=True) as demo:
+        try:
+            said = ""
+            while "The console is at" not in said and (line := demo.stderr.readline()):
+                said += line
+            config, console = re.findall(r"/\S+\.toml|http\S+/(?=\. )", said)
+            subprocess.run(["regimewatch", "remove", "SPX", "--yes", "-c", config], check=True)
+            feed_a_desk(re.findall(r"tcp://[\d.]+:\d+", said)[0])
+            watched = f"{console}api/streams?state=watching"
+            while page.request.get(watched).json()["total"] < len(DESK):
+                time.sleep(1)
+            photograph(page, console, "console", 800)
+        finally:
+            demo.terminate()
 
 
 if __name__ == "__main__":
@@ -59,4 +73,5 @@ if __name__ == "__main__":
         browser = playwright.chromium.launch(
             executable_path=shutil.which("chromium"), args=["--disable-background-networking"]
         )
+        show_the_demo(browser.new_page())
         follow_the_tutorial(reader, browser.new_page())
