@@ -145,6 +145,11 @@ class Store:
         rows = self._intact(table, rows, dispensable=True)  # Only the stream that lacks one fails.
         return sorted(rows, key=lambda row: row["first"])  # ORDER BY might scan every block.
 
+    def open_alerts(self, partition: int) -> list[Row]:
+        table = tables.alerts
+        query = select(table).where(table.c.symbol.in_(_symbols(partition)), table.c.end.is_(None))
+        return self._intact(table, self._all(query), dispensable=True)
+
     def tally(self, table: Table, partition: int, *by: str) -> list[Row]:
         """Count a table's rows for each symbol of a partition, and each value of `by`."""
         groups = [table.c[name] for name in ("symbol", *by)]

@@ -37,6 +37,7 @@ def small_steps(monkeypatch):
     for name, value in {"_TAIL_BYTES": 6000, "_STREAMS_A_STEP": 1, "_MOST_APART": 150}.items():
         monkeypatch.setattr(compactor, name, value)
     monkeypatch.setattr(compactor, "_ROWS_A_STEP", 8)
+    monkeypatch.setattr(compactor, "_TAIL_BYTES_A_STREAM", 0)
     monkeypatch.setattr(writer, "_FULL_BYTES", 4000)
 
 

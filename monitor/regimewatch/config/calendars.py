@@ -53,6 +53,17 @@ class Calendar:
         beyond = (times < min(self.opens[0], self.days[0])) | (times > self.closes[-1])
         return np.where(beyond, times // bar * bar, numbers), inside | beyond
 
+    def even_bars(self, time: int, bar: int) -> tuple[int, int]:
+        """From `time` on, bars follow each other evenly: from which origin, and up to which time.
+
+        That is for the rest of its session. Outside one, the second is earlier than `time`.
+        """
+        session = max(int(self.opens.searchsorted(time, "right")) - 1, 0)
+        opens, closes = int(self.opens[session]), int(self.closes[session])
+        if bar >= DAY:  # A tick at midnight is taken for a date.
+            closes = min(closes, -(-time // DAY) * DAY)
+        return opens, closes - 1 if opens <= time else time - 1
+
     def close_after(self, time: int, sessions: int) -> float:
         """The close so many sessions after the day of `time`; infinite beyond the calendar."""
         starts = self.midnights if time % DAY else self.days

@@ -12,13 +12,15 @@ from typing import Any, TypeVar
 from regimewatch.config.file import Config
 from regimewatch.daemon.calibrator.process import Calibrator
 from regimewatch.daemon.incidents.tracker import IncidentSnapshot
+from regimewatch.daemon.ingest.arrivals import Arrivals
+from regimewatch.daemon.ingest.bulk import parse_at_once
 from regimewatch.daemon.ingest.messages import MessageParser
 from regimewatch.daemon.ingest.rejections import Rejections
 from regimewatch.daemon.ingest.sessions import Sessions, acknowledge
 from regimewatch.daemon.maintenance import Maintenance
 from regimewatch.daemon.outages import Outages
 from regimewatch.daemon.streams.controls import carry_out_requests
-from regimewatch.daemon.streams.live import SharedServices
+from regimewatch.daemon.streams.services import SharedServices
 from regimewatch.daemon.streams.snapshot import Snapshot
 from regimewatch.daemon.streams.stream_set import StreamSet
 from regimewatch.errors import RegimewatchError
@@ -82,6 +84,10 @@ class Daemon:
     def incidents(self) -> IncidentSnapshot:
         return self._stream_set.incidents.snapshot
 
+    def await_snapshots(self) -> None:
+        """From another thread: have the loop bring `snapshots` up to date, if it can do so soon."""
+        self._stream_set.publisher.await_fresh(lambda: self.ready)
+
     def reload(self, config: Config) -> None:
         """Have the loop switch to these stream settings. Safe in a signal handler."""
         self._reloaded.append(config)
@@ -113,18 +119,12 @@ class Daemon:
         self, messages: Sequence[Message], acknowledge: Callable[[Sequence[Message]], None]
     ) -> None:
         """Parse and commit one batch of messages, and then acknowledge them."""
-        start, parser, first = time.monotonic(), MessageParser(self.rejections), 0
-        fresh, settled = self._sessions.sort(messages)
-        for index, message in enumerate(fresh):
-            payload, partition = message.payload, message.partition
-            sender = message.session if partition is None else None  # A broker has no way back.
-            if message.refusal:
-                self.rejections.add(message.refusal, 1, None, payload.decode(errors="replace"))
-            elif not parser.add(payload, partition, sender):
-                self._commit(parser, fresh[first:index])
-                parser, first = MessageParser(self.rejections), index
-                parser.add(payload, partition, sender)
-        self._commit(parser, fresh[first:])
+        start, (fresh, settled) = time.monotonic(), self._sessions.sort(messages)
+        if parsed := parse_at_once(fresh):
+            arrivals, self.rejections.sender_of = parsed
+            self._commit(arrivals, fresh)
+        else:
+            self._ingest_one_by_one(fresh)
         if settled:
             acknowledge(settled)
         self._ingest_seconds = time.monotonic() - start
@@ -160,12 +160,25 @@ class Daemon:
                 self.outages.end("storage")
                 return outcome
 
-    def _commit(self, parser: MessageParser, messages: Sequence[Message]) -> None:
+    def _ingest_one_by_one(self, messages: Sequence[Message]) -> None:
+        parser, first = MessageParser(self.rejections), 0
+        for index, message in enumerate(messages):
+            payload, partition = message.payload, message.partition
+            sender = message.session if partition is None else None  # A broker has no way back.
+            if message.refusal:
+                self.rejections.add(message.refusal, 1, None, payload.decode(errors="replace"))
+            elif not parser.add(payload, partition, sender):
+                self._commit(Arrivals.of(parser.batches, parser.revised), messages[first:index])
+                parser, first = MessageParser(self.rejections), index
+                parser.add(payload, partition, sender)
+        self._commit(Arrivals.of(parser.batches, parser.revised), messages[first:])
+
+    def _commit(self, arrivals: Arrivals, messages: Sequence[Message]) -> None:
         """Apply the ticks parsed from these messages, and commit them with those numbers."""
         changes = Changes()
-        moved = self._stream_set.apply(parser.batches, parser.revised, changes)
+        applied = self._stream_set.apply(arrivals, changes)
         changes.sessions += self._sessions.advance(messages, self.rejections.collect())
-        self._stream_set.commit_ticks(moved, changes)
+        self._stream_set.commit_ticks(applied, changes)
 
     def _iterate(self, source: Source) -> None:
         self.beat()

@@ -49,7 +49,9 @@ class Maintenance:
         stream_set = self._stream_set
         if stream_set.compactor.sweep_due:
             stream_set.start_sweep()
-        if not self._calibrator.outcomes.empty():
+        if stream_set.publisher.awaited:
+            stream_set.publisher.refresh_some()
+        elif not self._calibrator.outcomes.empty():
             self._store_outcome()
         elif self._to_adopt:
             self.adopt([self._to_adopt.popleft()])
@@ -61,7 +63,7 @@ class Maintenance:
         elif self._retention and stream_set.saved:
             self._expire(next(iter(stream_set.saved)), self._retention)
         else:
-            return stream_set.refresh()
+            return False
         return True
 
     def poll(self) -> None:

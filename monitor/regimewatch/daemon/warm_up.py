@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from regimewatch.daemon.journal import buffers
 from regimewatch.engine.backtests import new_scorecard
 from regimewatch.engine.density import Density
 from regimewatch.engine.risk import Risk
 from regimewatch.engine.table import SymmetricKernel
 from regimewatch.engine.tail import start_tail
 from regimewatch.engine.ticks import Ticks
-from regimewatch.stream import step
+from regimewatch.stream import plain, step
 from regimewatch.stream.shape import Shape
 
 
@@ -22,3 +23,6 @@ def warm_up() -> None:
     Risk.of(density, tail, new_scorecard(), 0.99, 1.0)
     Shape.of(ticks.values, 0.9)
     step.step(nobody, nobody, nobody, step.Work.on(ticks), np.empty((0, 2), np.int64))
+    runs = plain.Runs(nobody, nobody, nobody, nobody, np.empty(0), nobody)
+    plain.admit_plain(np.empty(0, plain.POSITION), np.empty(0, plain.TERMS), runs)
+    buffers.fill(nobody, buffers.Additions(nobody, np.empty((0, 4), np.int64), (nobody,) * 4))

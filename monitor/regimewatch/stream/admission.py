@@ -23,7 +23,7 @@ from regimewatch.stream.screening.anomalies import Anomaly
 from regimewatch.times import DAY, SECOND
 
 SHORTEST_JUMP = 60 * SECOND
-_JUMP_IN_STEPS = 50  # Times the mean step between ticks.
+JUMP_IN_STEPS = 50  # Times the mean step between ticks.
 _JUMP_AT_START = 365 * DAY  # Before there is a mean step.
 _CONFIRMING_TICKS = 100
 _REMEMBERED = 8
@@ -107,23 +107,16 @@ class FeedPosition(msgspec.Struct, array_like=True):
         self, batch: Batch, settings: StreamSettings, reject: Reject, admitted: Admitted
     ) -> Ticks:
         """The returns or levels that these ticks add."""
-        (times, values, seqs, _), last_time = batch, self.time
-        if self._is_plain_run(times, seqs):
-            self.time, self.value, self.seq = times[-1], values[-1], seqs[-1]
-            self.accepted, self.value_time = self.accepted + len(times), self.time
-            self.replaying = False
-        else:
-            times, values = [], []
-            for time, value, seq in zip(*batch[:3], strict=True):
-                refusal = self._take(time, value, seq)
-                self.replaying = refusal is not None
-                if refusal:
-                    reject(refusal, "")
-                else:
-                    times.append(time)
-                    values.append(value)
-        if self.jumps:
-            self.jumps = self._open_jumps()
+        times, values, last_time = [], [], self.time
+        for time, value, seq in zip(*batch[:3], strict=True):
+            refusal = self._take(time, value, seq)
+            self.replaying = refusal is not None
+            if refusal:
+                reject(refusal, "")
+            else:
+                times.append(time)
+                values.append(value)
+        self.confirm_jumps()
         if self.overlap and times:
             factor, self.overlap = self.overlap.back_adjustment(last_time), None
             self.basis *= factor
@@ -133,6 +126,10 @@ class FeedPosition(msgspec.Struct, array_like=True):
         admitted.bases.extend([self.basis] * len(times))
         ticks = Ticks(np.array(times, np.int64), np.array(values, np.float64))
         return self.prices.returns(ticks, settings, self.kind, admitted.anomalies)
+
+    def confirm_jumps(self) -> None:
+        """Forget the jumps that enough ticks have followed."""
+        self.jumps = tuple([jump for jump in self.jumps if self.accepted < jump.confirmed])
 
     @property
     def trusted_time(self) -> int:
@@ -144,22 +141,6 @@ class FeedPosition(msgspec.Struct, array_like=True):
         jump = self.jumps[-1] if self.jumps else None
         alone = jump and jump.after == self.time and jump.before <= time
         return self.time > time and not alone
-
-    def _is_plain_run(self, times: list[int], seqs: list[int | None]) -> bool:
-        """Whether `_take` would accept every tick, and find no jump, gap or restart."""
-        count, last = len(times), self.time
-        if self.seq is None or seqs[0] is None:
-            if seqs.count(None) < count:
-                return False
-        elif seqs != list(range(self.seq + 1, self.seq + 1 + count)):
-            return False
-        reach = _JUMP_IN_STEPS * (last - self.first) // (self.accepted + count)
-        reach = max(reach, SHORTEST_JUMP)
-        for time in times:
-            if not 0 < time - last <= reach:
-                return False
-            last = time
-        return True
 
     def _take(self, time: int, value: float, seq: int | None) -> str | None:
         """Accept a tick, or give the reason not to."""
@@ -196,7 +177,8 @@ class FeedPosition(msgspec.Struct, array_like=True):
             self.jumps = (TimeJump(_NEVER, time, _JUMP_AT_START, self.accepted + 2),)
         elif time - self.time > (reach := self._reach()):
             jump = TimeJump(self.time, time, reach, self.accepted + _CONFIRMING_TICKS)
-            self.jumps = (*self._open_jumps(), jump)[-_REMEMBERED:]
+            self.confirm_jumps()
+            self.jumps = (*self.jumps, jump)[-_REMEMBERED:]
         self.time = time
 
     def _undo_jump(self, time: int) -> bool:
@@ -213,13 +195,14 @@ class FeedPosition(msgspec.Struct, array_like=True):
         far = time - self.time > self._reach()
         return far and any(first <= time <= last for first, last in self.undone)
 
-    def _open_jumps(self) -> tuple[TimeJump, ...]:
-        return tuple(jump for jump in self.jumps if self.accepted < jump.confirmed)
-
     def _reach(self) -> int:
         if self.time == self.first:
             return _JUMP_AT_START
-        return max(_JUMP_IN_STEPS * (self.time - self.first) // self.accepted, SHORTEST_JUMP)
+        return max(JUMP_IN_STEPS * (self.time - self.first) // self.accepted, SHORTEST_JUMP)
+
+
+encode_position = msgspec.msgpack.Encoder().encode
+decode_position = msgspec.msgpack.Decoder(FeedPosition).decode
 
 
 def row_numbers(ticks: Ticks) -> Integers | None:

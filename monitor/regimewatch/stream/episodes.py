@@ -111,6 +111,15 @@ class EpisodeTracker:
         self.open = {episode.detector: episode for episode in open_episodes}
         self.before = before
 
+    def agree_with(self, stored: Episode) -> None:
+        """Keep an open episode as it was announced, though a replay has opened it again.
+
+        Another processor rounds differently, and another release may word it differently.
+        """
+        replayed = self.open.get(stored.detector)
+        if replayed and replayed.tick == stored.tick:
+            self.open[stored.detector] = stored
+
     def _start(self, name: str, past: Floats) -> Scanner:
         thresholds, settings = self._calibration.thresholds[name], self._calibration.settings
         return self.detectors[name].start(thresholds, settings, past)

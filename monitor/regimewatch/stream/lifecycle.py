@@ -25,7 +25,9 @@ from regimewatch.stream.scheduling import (
     renewal_draft,
     settings_draft,
 )
-from regimewatch.times import last_instant
+from regimewatch.stream.state import NEVER
+from regimewatch.stream.step import Work
+from regimewatch.times import LATEST, last_instant
 
 log = logging.getLogger(__name__)
 
@@ -101,6 +103,14 @@ class StreamLifecycle:
         self.latest_request = CalibrationRequest(self.symbol, draft, end, self.version)
         return self.latest_request
 
+    def quiet_for(self, data: StreamData) -> tuple[int, int]:
+        """Up to which time, and for how many more ticks, `request` is sure to ask for nothing."""
+        if self.settled or self.requested or self.phase is Phase.FAILED:
+            return LATEST, NEVER
+        if self._cutoff is not None:
+            return self._cutoff, NEVER
+        return LATEST, self.settings.warmup - data.stored if self.phase is Phase.WARMING else 0
+
     def hold_requests(self, held: bool) -> None:
         """Stop or resume asking, around the wait that follows a failed calibration."""
         self.requested = held
@@ -140,11 +150,16 @@ class StreamLifecycle:
 
     def advance(self, ticks: Ticks, events: Events) -> Floats:
         """Watch the next ticks, up to any pause, and give a row of statistics for each."""
+        work = Work.on(ticks)
+        return work.statistics[: self.carry_on(work, events)]
+
+    def carry_on(self, work: Work, events: Events) -> int:
+        """Like `advance`, from wherever the compiled step has halted. It counts the ticks taken."""
         assert self.monitor, "only a stream that is watching takes ticks"
-        statistics = self.monitor.advance(ticks, events)
+        taken = self.monitor.carry_on(work, events)
         if self.monitor.state.waiting:
             self.phase = Phase.PAUSED
-        return statistics
+        return taken
 
     def fail(self, calibration: Calibration | None = None) -> None:
         """Drop the monitor. `calibration` names the one in force, if it could not even start."""

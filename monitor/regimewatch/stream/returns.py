@@ -59,7 +59,7 @@ class ReturnState(msgspec.Struct):
             return closes
         screen = Screen(self.screen, settings, kind == "rate", [] if found is None else found)
         self.close, returns = screen.run(
-            self.close, closes, _longest_gap(settings.gap, bar, calendar)
+            self.close, closes, longest_gap(settings.gap, bar, calendar)
         )
         return returns
 
@@ -71,7 +71,8 @@ class ReturnState(msgspec.Struct):
         self.screen.held = tuple((time, price * factor) for time, price in self.screen.held)
 
 
-def _longest_gap(setting: str | None, bar: int | None, calendar: Calendar | None) -> float:
+def longest_gap(setting: str | None, bar: int | None, calendar: Calendar | None) -> float:
+    """The longest time that a move may span."""
     if setting:
         return float(parse_duration(setting))
     if not bar or bar >= DAY:

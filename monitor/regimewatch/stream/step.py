@@ -22,10 +22,10 @@ from regimewatch.engine.addresses import (
     SPAN,
     TIMES,
     VECTOR,
+    array_at,
     caller,
     entry_of,
     floats_at,
-    array_at,
 )
 from regimewatch.engine.compiled import jit
 from regimewatch.engine.table import PHASES, RESOLUTION

@@ -38,7 +38,7 @@ class TypedTickObject(TickObject, gc=False, forbid_unknown_fields=True):
     seq: int | list[int] | None = None
 
 
-_JSON_STARTS = frozenset(bytes([byte]) for byte in b"{[ \t\r\n\xef")
+JSON_STARTS = frozenset(bytes([byte]) for byte in b"{[ \t\r\n\xef")
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 _typed_json = msgspec.json.Decoder(TypedTickObject | list[TypedTickObject]).decode
 _typed_msgpack = msgspec.msgpack.Decoder(TypedTickObject | list[TypedTickObject]).decode
@@ -47,7 +47,7 @@ _typed_msgpack = msgspec.msgpack.Decoder(TypedTickObject | list[TypedTickObject]
 def decode(payload: bytes) -> list[TickObject]:
     if len(payload) > limits.MESSAGE_BYTES:
         raise RefusedError("too_large", f"{len(payload):,} bytes")
-    is_json = payload[:1] in _JSON_STARTS
+    is_json = payload[:1] in JSON_STARTS
     try:
         decoded: Any = _typed_json(payload) if is_json else _typed_msgpack(payload)
     except (ValueError, msgspec.DecodeError):

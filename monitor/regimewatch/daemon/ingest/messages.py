@@ -20,7 +20,7 @@ from regimewatch.stream.admission import Batch
 from regimewatch.times import LATEST, parse_time, unix_unit
 from regimewatch_storage.partitions import partition_of
 
-_LEAST: dict[Kind, float] = {
+LEAST: dict[Kind, float] = {
     "return": -LARGEST_VALUE,
     "price": 1 / LARGEST_VALUE,
     "level": 0.0,
@@ -107,7 +107,7 @@ class MessageParser:
         if type(value) is not float and type(value) is not int:
             reason = "not_finite" if value is None else "malformed"
             return self._reject(reason, 1, symbol, f"the value is {value!r:.40}")
-        if not _LEAST[kind] <= value <= LARGEST_VALUE:
+        if not LEAST[kind] <= value <= LARGEST_VALUE:
             finite = type(value) is int or math.isfinite(value)
             return self._reject("out_of_range" if finite else "not_finite", 1, symbol)
         if seq is not None and not (type(seq) is int and 0 <= seq <= LATEST):
@@ -127,7 +127,7 @@ class MessageParser:
         self, symbol: str, kind: Kind, times: list[Any], values: list[float], seqs: list[int] | None
     ) -> bool:
         """Take a batch by columns if every tick in it is valid; otherwise take none of it."""
-        in_range = _LEAST[kind] <= min(values) and max(values) <= LARGEST_VALUE
+        in_range = LEAST[kind] <= min(values) and max(values) <= LARGEST_VALUE
         if not in_range or math.isnan(sum(values)):
             return False
         if seqs is not None and not 0 <= min(seqs) <= max(seqs) <= LATEST:

@@ -4,16 +4,19 @@ import time
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from itertools import islice
-from typing import Protocol
+from typing import Any, Protocol
 
 from regimewatch.daemon.journal.writer import JournalWriter
-from regimewatch.persistence.journal import Entry, encode_entries
+from regimewatch.persistence.entries import Entry
+from regimewatch.persistence.tail import encode
 from regimewatch_storage.store import Changes
 
-_TAIL_BYTES, _TAIL_SECONDS = 2**23, 300.0
+# A sweep writes rows for each stream, so the more streams, the longer the tail that is worth one.
+_TAIL_BYTES, _TAIL_BYTES_A_STREAM, _MOST_TAIL_BYTES = 2**23, 24_000, 2**28
+_TAIL_SECONDS = 300.0
 _STREAMS_A_STEP, _ROWS_A_STEP = 2, 200
 # A restart replays the ticks since each checkpoint, so the more streams, the sooner they are due.
-_REPLAYED_IN_ALL, _LEAST_APART, _MOST_APART = 2_000_000, 200, 50_000
+_REPLAYED_IN_ALL, _LEAST_APART, _MOST_APART = 4_000_000, 1000, 50_000
 _CHECKPOINTS_A_STEP, _CHECKPOINT_SECONDS = 10, 3600.0
 
 
@@ -21,7 +24,13 @@ class Journalled(Protocol):
     """What the compactor needs of a stream."""
 
     symbol: str
-    writer: JournalWriter
+
+    @property
+    def writer(self) -> JournalWriter: ...
+
+    @property
+    def in_tail(self) -> bool:
+        """Whether it has ticks that are not compacted."""
 
     def save(self, changes: Changes) -> None:
         """Take a checkpoint."""
@@ -47,11 +56,16 @@ class JournalCompactor:
     @property
     def sweep_due(self) -> bool:
         old = self._bytes > 0 and time.monotonic() - self._swept > _TAIL_SECONDS
-        return (old or self._bytes > _TAIL_BYTES) and not self.sweeping
+        return (old or self._full) and not self.sweeping
+
+    @property
+    def _full(self) -> bool:
+        worthwhile = min(len(self._streams) * _TAIL_BYTES_A_STREAM, _MOST_TAIL_BYTES)
+        return self._bytes > max(worthwhile, _TAIL_BYTES)
 
     def start_sweep(self, partitions: frozenset[int], tail_end: int) -> None:
         """Begin to compact the tail up to the row `tail_end`, abandoning any sweep under way."""
-        self._left = [stream for stream in self._streams if stream.writer.uncompacted]
+        self._left = [stream for stream in self._streams if stream.in_tail]
         self._trim = (partitions, tail_end) if tail_end else None
         self._rows_left, self._rows = self._rows, 0
         self._bytes, self._swept = 0, time.monotonic()
@@ -59,13 +73,18 @@ class JournalCompactor:
     def give_up_sweep(self) -> None:
         self._left, self._trim = [], None
 
-    def write(self, moved: Sequence[Journalled], changes: Changes) -> None:
-        """Put the latest entry of each of these streams in `changes`, and sweep a step."""
-        self._note_unsaved(moved)
+    def write(self, moved: Sequence[Journalled], changes: Changes, runs: int = 0) -> None:
+        """Put the latest entry of each of these streams in `changes`, and sweep a step.
+
+        `changes` has the tail's rows for so many plain `runs` already.
+        """
+        for stream in moved:
+            writer = stream.writer
+            if self.is_due(writer.watched - writer.checkpoint, writer.checkpoint_time):
+                self.unsaved[stream.symbol] = stream
         if self._trim:
             # Gently, unless the tail has filled again meanwhile.
-            share = 2 if self._bytes > _TAIL_BYTES else 16
-            self._sweep(_STREAMS_A_STEP + len(moved) // share, changes)
+            self._sweep(_STREAMS_A_STEP + (len(moved) + runs) // (2 if self._full else 32), changes)
         entries: defaultdict[int, list[Entry]] = defaultdict(list)
         for stream in moved:
             writer = stream.writer
@@ -73,23 +92,19 @@ class JournalCompactor:
                 writer.compact(changes)
             elif writer.uncompacted:
                 entries[writer.partition].append(writer.uncompacted[-1])
-        for partition, some in entries.items():
-            changes.tail.append({"partition": partition, "entries": encode_entries(some)})
-            self._bytes += len(changes.tail[-1]["entries"])
-        self._rows += len(entries)
+        changes.tail += [{"partition": k, "entries": encode(some)} for k, some in entries.items()]
+        self._bytes += sum([len(row["entries"]) for row in changes.tail])
+        self._rows += len(changes.tail)
+
+    def is_due(self, ticks: Any, taken: Any) -> Any:
+        """Whether a checkpoint is due, so many `ticks` after one was `taken`. It takes arrays."""
+        apart = min(max(_REPLAYED_IN_ALL // (len(self._streams) or 1), _LEAST_APART), _MOST_APART)
+        return (ticks > apart) | ((ticks > 0) & (taken < time.monotonic() - _CHECKPOINT_SECONDS))
 
     def save_some(self, changes: Changes) -> None:
         """Take the checkpoints that have been due the longest."""
         for symbol in list(islice(self.unsaved, _CHECKPOINTS_A_STEP)):
             self.unsaved.pop(symbol).save(changes)
-
-    def _note_unsaved(self, moved: Sequence[Journalled]) -> None:
-        apart = min(max(_REPLAYED_IN_ALL // (len(self._streams) or 1), _LEAST_APART), _MOST_APART)
-        long_ago = time.monotonic() - _CHECKPOINT_SECONDS
-        for stream in moved:
-            ticks = stream.writer.watched - stream.writer.checkpoint
-            if ticks > apart or (ticks and stream.writer.checkpoint_time < long_ago):
-                self.unsaved[stream.symbol] = stream
 
     def _sweep(self, count: int, changes: Changes) -> None:
         for stream in self._left[-count:]:

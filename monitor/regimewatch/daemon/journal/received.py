@@ -4,7 +4,7 @@ import numpy as np
 
 from regimewatch.daemon.journal.writer import JournalWriter
 from regimewatch.engine.ticks import Ticks
-from regimewatch.persistence.journal import Entry
+from regimewatch.persistence.entries import Entry
 from regimewatch.stream.admission import FeedPosition
 from regimewatch.stream.received import RECEIVED, Received, by_time, received, restated
 from regimewatch.stream.resending import Stored

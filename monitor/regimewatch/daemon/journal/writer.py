@@ -3,8 +3,9 @@
 import time
 from collections.abc import Sequence
 
-from regimewatch.engine.ticks import COLUMNS, Ticks
-from regimewatch.persistence.journal import Entry, Journal
+from regimewatch.engine.ticks import Ticks
+from regimewatch.persistence.entries import Entry
+from regimewatch.persistence.journal import Journal
 from regimewatch_storage.store import Changes, Row
 
 _FULL_BYTES = 16_384
@@ -41,25 +42,16 @@ class JournalWriter:
     ) -> None:
         """Add this commit's entry to the journal. `watched` must be up to date already."""
         times, values = (ticks.times.tobytes(), ticks.values.tobytes()) if ticks else (b"", b"")
-        self.steps += 1
-        self.stored += len(times) // 8
-        self._bytes += 2 * len(times) + len(statistics) + len(received)
-        self._position = position or self._position
-        self.uncompacted.append(
-            Entry(
-                self.symbol,
-                self.steps,
-                self.stored,
-                self.watched,
-                self._position,
-                times,
-                values,
-                statistics,
-                len(COLUMNS),
-                accepted,
-                received,
-            )
-        )
+        progress = self.steps + 1, self.stored + len(times) // 8, self.watched
+        parts = [times, values, statistics, received]
+        self.add(Entry.of(self.symbol, progress, position or self._position, accepted, parts))
+
+    def add(self, entry: Entry) -> None:
+        """Take on an entry, and the counts that it leads to."""
+        self.steps, self.stored, self.watched = entry.steps, entry.ticks, entry.watched
+        self._bytes += 2 * len(entry.times) + len(entry.statistics) + len(entry.received)
+        self._position = entry.position
+        self.uncompacted.append(entry)
 
     def compact(self, changes: Changes) -> None:
         """Write the stream's entries in the tail as one block under its symbol."""

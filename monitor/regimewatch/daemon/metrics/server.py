@@ -50,6 +50,7 @@ class MetricsServer(ThreadingHTTPServer):
 
     def scrape(self) -> list[bytes]:
         with self._scraping:
+            self.daemon.await_snapshots()
             daemon, streams = generate_latest(self._registry), streams_text(self.daemon.snapshots)
             return [daemon, *streams, generate_latest(self._incidents)]
 

@@ -2,26 +2,22 @@
 
 import logging
 import time
-from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
-import msgspec
 from msgspec.structs import replace
 
 from regimewatch.config.settings import Kind, StreamSettings
-from regimewatch.daemon.ingest.rejections import Rejections
 from regimewatch.daemon.journal.received import ReceivedTicks
-from regimewatch.daemon.journal.writer import JournalWriter
-from regimewatch.daemon.streams.latest_alert import LatestAlert
+from regimewatch.daemon.streams.announcing import Announcer
+from regimewatch.daemon.streams.held import HeldStream
+from regimewatch.daemon.streams.services import SharedServices
 from regimewatch.daemon.streams.snapshot import MonitorSnapshot, Snapshot, State
 from regimewatch.engine.risk import Risk
 from regimewatch.engine.ticks import Ticks
-from regimewatch.hooks.registry import Registry
-from regimewatch.persistence.journal import Entry
-from regimewatch.persistence.repository import Repository, adoption_order
+from regimewatch.persistence.entries import Entry
+from regimewatch.persistence.repository import adoption_order
 from regimewatch.stream import checkpoint
-from regimewatch.stream.admission import Admitted, Batch, FeedPosition
+from regimewatch.stream.admission import Admitted, Batch, FeedPosition, encode_position
 from regimewatch.stream.calibration import Calibration
 from regimewatch.stream.events import Episode, Events, Reference
 from regimewatch.stream.lifecycle import Phase, StreamLifecycle
@@ -30,32 +26,16 @@ from regimewatch.stream.overdue import due_by_calendar
 from regimewatch.stream.received import RECORD
 from regimewatch.stream.resending import Stored, admit_resent
 from regimewatch.stream.returns import DIFFERENCED
-from regimewatch.stream.screening.anomalies import Anomaly, latest, summary_of
 from regimewatch.stream.screening.overrules import fingerprint
+from regimewatch.stream.step import Work
 from regimewatch_storage.errors import StoreUnavailableError
 from regimewatch_storage.partitions import partition_of
 from regimewatch_storage.store import Changes, Row
 
 log = logging.getLogger(__name__)
 
-_encode_position = msgspec.msgpack.Encoder().encode
-_decode_position = msgspec.msgpack.Decoder(FeedPosition).decode
 
-
-@dataclass(frozen=True)
-class SharedServices:
-    """What all the streams of a daemon share."""
-
-    repository: Repository
-    plugins: Registry
-    rejections: Rejections
-    failures: Counter[str]
-    sinks: tuple[str, ...]
-    failed: dict[str, float] = field(default_factory=dict)
-    """Streams whose monitor has failed, and when. They go on journalling until it is mended."""
-
-
-class LiveStream:
+class LiveStream(HeldStream):
     """A stream's place in its feed, its journal and its lifecycle, which move together.
 
     Each method that moves it adds the rows to a `Changes`, which the caller must commit. Always
@@ -66,18 +46,9 @@ class LiveStream:
     def __init__(
         self, row: Row, uncompacted: list[Entry], settings: StreamSettings, services: SharedServices
     ) -> None:
-        self.symbol: str = row["symbol"]
-        self.position = _decode_position(row["position"])
-        self.writer = JournalWriter(row, uncompacted, services.repository.journal)
-        self.lifecycle = StreamLifecycle(self.symbol, row["kind"], settings, services.plugins)
-        self.alerts: dict[str, int] = {}
-        """Episodes ever opened, by severity. Snapshots share it, so it is replaced, not changed."""
-        self.latest_alerts: dict[str, LatestAlert] = {}
-        """By severity, and shared likewise."""
-        self.reference_count = 0
-        self.paused = False
-        """Whether, on request, it journals its ticks and leaves them unwatched."""
-        self._services, self._received = services, time.time()
+        super().__init__(row, uncompacted, settings, services)
+        self.announcer = Announcer(self.symbol, self.partition, services.sinks)
+        self._services = services
 
     @classmethod
     def new(
@@ -89,7 +60,7 @@ class LiveStream:
             "steps": 0,
             "ticks": 0,
             "watched": 0,
-            "position": _encode_position(FeedPosition(kind, screened_by=fingerprint(settings))),
+            "position": encode_position(FeedPosition(kind, screened_by=fingerprint(settings))),
         }
         return cls(row | start, [], settings, services)
 
@@ -114,17 +85,14 @@ class LiveStream:
         return self.writer.watched < self.writer.stored and self._can_watch
 
     @property
-    def _can_watch(self) -> bool:
-        return self.lifecycle.phase is Phase.WATCHING and not self.paused
-
-    @property
     def received(self) -> ReceivedTicks:
         return ReceivedTicks(self.writer, self.position, self._services.repository.store)
 
-    def take(self, batch: Batch, known: tuple[Stored, int] | None, changes: Changes) -> None:
-        """Journal the new ticks among these, and watch them if the stream is up to date.
+    def take(self, batch: Batch, known: tuple[Stored, int] | None, changes: Changes) -> Ticks:
+        """Journal the new ticks among these, watch them if the stream is up to date, and give them.
 
-        Where some may have been sent before, `known` is what `received.at` gives for them.
+        This is for a run that is not plain. Where some ticks may have been sent before, `known` is
+        what `received.at` gives for them.
         """
         position, writer, settings = self.position, self.writer, self.lifecycle.settings
         admitted, basis = Admitted([], [], [], []), position.basis
@@ -134,7 +102,7 @@ class LiveStream:
             ticks = position.admit(batch, settings, self._reject, admitted)
         records = b""
         if admitted.times:
-            self._received = time.time()
+            self._table.heard[self.slot] = time.time()
             if position.kind in DIFFERENCED:
                 records = b"".join(map(RECORD.pack, *admitted[:3]))
         if position.basis != basis:
@@ -142,9 +110,26 @@ class LiveStream:
                 "%s: its history was back-adjusted by %.6g.", self.symbol, position.basis / basis
             )
         if admitted.anomalies:
-            self._record_anomalies(admitted.anomalies, changes)
+            self.announcer.record_anomalies(admitted.anomalies, changes)
         statistics = self._advance(ticks, changes) if writer.watched == writer.stored else b""
-        writer.append(_encode_position(position), ticks, statistics, records, position.accepted)
+        writer.append(encode_position(position), ticks, statistics, records, position.accepted)
+        return ticks
+
+    def carry_on(self, work: Work, changes: Changes) -> tuple[int, bool]:
+        """Watch the rest of a plain run, from where the compiled step has halted for Python.
+
+        It gives the ticks watched in all, and whether anything has happened. The table holds the
+        stream throughout, and its counts are the caller's to move.
+        """
+        events = Events()
+        try:
+            watched = self._lifecycle.carry_on(work, events)
+        except Exception as error:
+            self.fail(error)
+            return 0, True
+        if eventful := bool(events.episodes or events.references):
+            self._record(events, changes)
+        return watched, eventful or not self._can_watch
 
     def catch_up(self, most: int, changes: Changes) -> None:
         """Watch up to `most` of the ticks that were journalled while the stream waited."""
@@ -152,7 +137,7 @@ class LiveStream:
         stop = min(writer.watched + most, replay.until if replay else writer.stored)
         statistics = self._advance(writer.read(writer.watched, stop), changes)
         self._end_replay(changes)
-        writer.append(_encode_position(self.position), None, statistics)
+        writer.append(encode_position(self.position), None, statistics)
 
     def wind_back(
         self,
@@ -164,8 +149,8 @@ class LiveStream:
     ) -> None:
         """Take up the state that a revision leaves. Its blocks are the caller's to write."""
         writer, old = self.writer, self.lifecycle
-        self.position, self.reference_count = position, references
-        self.lifecycle = StreamLifecycle(
+        self._position, self.announcer.reference_count = position, references
+        self._lifecycle = StreamLifecycle(
             self.symbol, position.kind, old.settings, self._services.plugins
         )
         self._services.failed.pop(self.symbol, None)
@@ -176,7 +161,7 @@ class LiveStream:
             open_then = monitor.episodes.open.values()
             changes.alerts += [{"symbol": self.symbol} | each.as_row() for each in open_then]
         self._end_replay(changes)
-        writer.append(_encode_position(position), None)
+        writer.append(encode_position(position), None)
         self.save(changes)
 
     def adopt(self, calibration: Calibration, changes: Changes) -> None:
@@ -190,7 +175,7 @@ class LiveStream:
         changes.adopt(self.symbol, calibration.version, writer.watched)
         self._record(_ended(lost, monitor) if lost else events, changes)
         self._end_replay(changes)
-        writer.append(_encode_position(self.position), None)
+        writer.append(encode_position(self.position), None)
         self.save(changes)
         log.info(
             "%s: calibration %d is in force (%s): bandwidth %.4g, discount %.4g. %s",
@@ -211,10 +196,12 @@ class LiveStream:
         except StoreUnavailableError:
             raise
         except Exception as error:
-            self._fail(error, calibration)
+            self.fail(error, calibration)
             return
         if monitor:
-            self._record(_ended(self._open_episodes(), monitor), changes)
+            for episode in (stored := self._open_episodes()):
+                monitor.episodes.agree_with(episode)
+            self._record(_ended(stored, monitor), changes)
             self.lifecycle.resume(monitor)
             self._services.failed.pop(self.symbol, None)
             self.save(changes)
@@ -229,16 +216,11 @@ class LiveStream:
             self.writer.checkpoint_time = time.monotonic()
         self.writer.compact(changes)
 
+    def _quiet_for(self) -> tuple[int, int]:
+        return self._lifecycle.quiet_for(self)
+
     def _record(self, events: Events, changes: Changes) -> None:
-        mine = {"symbol": self.symbol}
-        changes.alerts += [mine | episode.as_row() for episode in events.latest_episodes()]
-        for reference in events.references:
-            self.reference_count += 1
-            changes.references.append(mine | reference.as_row() | {"number": self.reference_count})
-        if replay := self.position.replay:
-            replay.note(events)
-        else:
-            self._announce(events, changes)
+        self.announcer.record(events, self._position.replay, changes)
 
     def _end_replay(self, changes: Changes) -> None:
         """Once a replay is back where the stream was, tell the sinks what is different now."""
@@ -246,34 +228,14 @@ class LiveStream:
         if replay and monitor and self.writer.watched >= replay.until:
             self.position.replay = None
             now_open = list(monitor.episodes.open.values())
-            self._announce(replay.differences(now_open, self.position.time), changes)
-
-    def _record_anomalies(self, found: list[Anomaly], changes: Changes) -> None:
-        anomalies = latest(found)
-        changes.anomalies += [{"symbol": self.symbol} | each.as_row() for each in anomalies]
-        log.warning("%s: %s", self.symbol, summary_of(anomalies))
-
-    def _announce(self, events: Events, changes: Changes) -> None:
-        mine = {"symbol": self.symbol}
-        for turn, episode in events.episodes:
-            if turn == "open":
-                opened = self.alerts.get(episode.severity, 0) + 1
-                self.alerts = self.alerts | {episode.severity: opened}
-            if turn != "peak":
-                notice = {"event": turn, **mine, **episode.as_row()}
-                row = {"partition": self.writer.partition, "notice": notice}
-                changes.outbox += [{"sink": sink, **row} for sink in self._services.sinks]
-        if self._services.sinks:  # An import has none, and pages nobody.
-            for severity in {each.severity for turn, each in events.episodes if turn == "open"}:
-                newest = self.latest_alerts.get(severity, LatestAlert()).followed_at(time.time())
-                self.latest_alerts = self.latest_alerts | {severity: newest}
-                changes.latest_alerts.append(mine | {"severity": severity} | newest._asdict())
+            self.announcer.announce(replay.differences(now_open, self.position.time), changes)
 
     def snapshot(self, risk: Risk | None = None) -> Snapshot:
         """The stream as the metrics show it. `risk` gives figures to use in place of fresh ones."""
-        position, lifecycle = self.position, self.lifecycle
+        position, lifecycle = self._current_position(), self._lifecycle
         watching = self._watching(lifecycle.monitor, risk) if lifecycle.monitor else None
-        backlog = self.writer.stored - self.writer.watched
+        _, stored, watched = self._progress()
+        backlog = stored - watched
         state: State = "calibrating"
         if lifecycle.phase is Phase.WARMING and not lifecycle.requested:
             state, backlog = "warming", 0
@@ -284,19 +246,21 @@ class LiveStream:
             position.accepted,
             backlog,
             position.time,
-            self._received,
-            self.alerts,
+            float(self._table.heard[self.slot]),
+            self.announcer.alerts,
             watching,
             position.gaps,
             position.restarts,
-            self.latest_alerts,
+            self.announcer.latest_alerts,
             position.prices.screen.counts,
             bool(position.prices.screen.held),
             due_by_calendar(position, lifecycle.settings),
         )
 
-    def _fail(self, error: Exception, calibration: Calibration | None = None) -> None:
-        self.lifecycle.fail(calibration)
+    def fail(self, error: Exception, calibration: Calibration | None = None) -> None:
+        """Drop a monitor in which a plugin has raised."""
+        self._table.monitors[self.slot] = 0
+        self._lifecycle.fail(calibration)
         self._services.failed[self.symbol] = time.monotonic()
         self._services.failures["plugin"] += 1
         log.error("%s is journalled but not watched until this is mended: %r", self.symbol, error)
@@ -307,7 +271,7 @@ class LiveStream:
         ]
 
     def _watching(self, monitor: StreamMonitor, risk: Risk | None) -> MonitorSnapshot | None:
-        state, episodes, replay = monitor.state, monitor.episodes, self.position.replay
+        state, episodes, replay = monitor.state, monitor.episodes, self._position.replay
         still_open = replay.was_open if replay else episodes.open.values()  # Old crises stay old.
         try:
             return MonitorSnapshot(
@@ -322,7 +286,7 @@ class LiveStream:
                 episodes.readings(),
             )
         except Exception as error:
-            self._fail(error)
+            self.fail(error)
             return None
 
     def _advance(self, ticks: Ticks, changes: Changes) -> bytes:
@@ -332,7 +296,7 @@ class LiveStream:
         try:
             statistics = self.lifecycle.advance(ticks, events)
         except Exception as error:
-            self._fail(error)
+            self.fail(error)
             return b""
         self.writer.watched += len(statistics)
         if events.episodes or events.references:

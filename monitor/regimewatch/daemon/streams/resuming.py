@@ -6,9 +6,10 @@ from functools import partial
 
 from regimewatch.config.settings import StreamSettings
 from regimewatch.daemon.streams.latest_alert import LatestAlert
-from regimewatch.daemon.streams.live import LiveStream, SharedServices
+from regimewatch.daemon.streams.live import LiveStream
+from regimewatch.daemon.streams.services import SharedServices
 from regimewatch.persistence.rebuilding import replay
-from regimewatch.persistence.repository import calibration_of
+from regimewatch.persistence.repository import calibration_of, episode_of
 from regimewatch.stream import checkpoint
 from regimewatch_storage import tables
 from regimewatch_storage.errors import StoreUnavailableError
@@ -26,12 +27,12 @@ def resume_partition(
     }
     if streams:
         for row in store.tally(tables.alerts, partition, "severity"):
-            streams[row["symbol"]].alerts[row["severity"]] = row["count"]
+            streams[row["symbol"]].announcer.alerts[row["severity"]] = row["count"]
         for row in store.partition(tables.latest_alerts, partition):
             latest = LatestAlert(row["opened"], row["batch"])
-            streams[row["symbol"]].latest_alerts[row["severity"]] = latest
+            streams[row["symbol"]].announcer.latest_alerts[row["severity"]] = latest
         for row in store.tally(tables.references, partition):
-            streams[row["symbol"]].reference_count = row["count"]
+            streams[row["symbol"]].announcer.reference_count = row["count"]
         for row in store.partition(tables.requests, partition):
             streams[row["symbol"]].paused = row["action"] == "pause"
         blocks = defaultdict(list)
@@ -39,6 +40,9 @@ def resume_partition(
             blocks[row["symbol"]].append(row)
         for row in store.checkpoints(partition):
             _restore(streams[row["symbol"]], row, blocks[row["symbol"]], services)
+        for row in store.open_alerts(partition):
+            if monitor := streams[row["symbol"]].lifecycle.monitor:
+                monitor.episodes.agree_with(episode_of(row))
     lacking = [
         stream
         for stream in streams.values()

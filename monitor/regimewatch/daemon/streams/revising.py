@@ -11,9 +11,10 @@ import numpy as np
 from msgspec.structs import replace
 from sqlalchemy import Table
 
-from regimewatch.daemon.streams.live import LiveStream, SharedServices
+from regimewatch.daemon.streams.live import LiveStream
+from regimewatch.daemon.streams.services import SharedServices
 from regimewatch.engine.ticks import Ticks
-from regimewatch.persistence.journal import Entry
+from regimewatch.persistence.entries import Entry
 from regimewatch.persistence.rebuilding import rebuild
 from regimewatch.persistence.repository import adoption_order, new_calibration_row
 from regimewatch.stream.admission import FeedPosition

@@ -1,23 +1,25 @@
 """A daemon's streams, and the commits that move them."""
 
 import logging
-import math
-import time
-from collections import OrderedDict
-from collections.abc import Callable, Container, Iterable, Sequence
-from typing import Any, Protocol, TypeVar
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from regimewatch.arrays import Integers
 from regimewatch.config.file import Config
-from regimewatch.config.settings import Kind
 from regimewatch.daemon.incidents.tracker import IncidentTracker
+from regimewatch.daemon.ingest.arrivals import Arrivals
 from regimewatch.daemon.journal.compactor import JournalCompactor
-from regimewatch.daemon.streams.live import LiveStream, SharedServices
+from regimewatch.daemon.streams.live import LiveStream
+from regimewatch.daemon.streams.plain_runs import NOTHING_TAKEN, PlainRuns, Taken
+from regimewatch.daemon.streams.publishing import CROWD, SnapshotPublisher
 from regimewatch.daemon.streams.resuming import resume_partition
 from regimewatch.daemon.streams.revising import ExpiredHistoryError, Revision
+from regimewatch.daemon.streams.services import SharedServices
 from regimewatch.daemon.streams.snapshot import Snapshot
 from regimewatch.engine.ticks import Ticks
+from regimewatch.persistence.tail import WATCHED
 from regimewatch.stream.admission import Batch
 from regimewatch.stream.resending import resent_span
 from regimewatch.stream.returns import DIFFERENCED
@@ -29,7 +31,14 @@ from regimewatch_storage.store import Changes
 log = logging.getLogger(__name__)
 Outcome = TypeVar("Outcome")
 _SAVED_AT_ONCE = 500
-_CROWD, _STALE_SECONDS = 8, 2.0
+
+
+class Applied(NamedTuple):
+    """What the ticks of one commit have done."""
+
+    plain: Taken
+    others: list[LiveStream]
+    """The streams whose ticks went through Python."""
 
 
 class Host(Protocol):
@@ -60,8 +69,8 @@ class StreamSet:
         self.incidents = IncidentTracker(
             services.repository.store, services.sinks, host.retry_until_stored, self._is_replaying
         )
-        self._stale: OrderedDict[str, float] = OrderedDict()
-        """When the risk figures of these symbols fall due."""
+        self.publisher = SnapshotPublisher(host.snapshots, services.table, self.streams)
+        self._plain_runs = PlainRuns(services.table, self.streams)
 
     def load(self, partitions: Iterable[int]) -> list[LiveStream]:
         """Take up the stored streams of these partitions. They are yet to be published."""
@@ -92,15 +101,11 @@ class StreamSet:
         self.incidents.reset()
         self.start_sweep()
 
-    def apply(
-        self, batches: dict[tuple[str, Kind], Batch], revised: Container[str], changes: Changes
-    ) -> list[LiveStream]:
-        """Apply these ticks, and give the streams that they moved, for `commit_ticks`.
-
-        The ticks of the symbols in `revised` replace stored ones.
-        """
+    def apply(self, arrivals: Arrivals, changes: Changes) -> Applied:
+        """Apply these ticks, for `commit_ticks` to commit."""
+        plain = self._plain_runs.take(arrivals, changes) if arrivals.symbols else NOTHING_TAKEN
         moved, config, reject = [], self.host.config, self.services.rejections.add
-        for (symbol, kind), batch in batches.items():
+        for (symbol, kind), batch in arrivals.batches(plain.left).items():
             stream = self.streams.get(symbol)
             if stream is None:
                 if len(self.streams) >= config.source.max_streams:
@@ -109,7 +114,7 @@ class StreamSet:
                 stream = LiveStream.new(symbol, kind, config.settings(symbol), self.services)
                 self.streams[symbol] = stream
             if stream.position.kind == kind:
-                if symbol in revised:
+                if symbol in arrivals.revised:
                     self._revise(stream, batch, changes)
                 else:
                     self._take(stream, batch, changes)
@@ -118,7 +123,7 @@ class StreamSet:
                 held = stream.position.kind
                 cure = f'send them with `--kind {held}` or kind="{held}", or under another symbol'
                 reject("wrong_kind", len(batch.times), symbol, f"{held}s, not {kind}s: {cure}")
-        return moved
+        return Applied(plain, moved)
 
     def rescreen(self, streams: Iterable[LiveStream]) -> None:
         """Replay those of the streams whose settings of screening have changed."""
@@ -128,14 +133,17 @@ class StreamSet:
                 self._revise(stream, Batch([], [], [], []), changes := Changes())
                 self.commit([stream] if changes else [], changes)
 
-    def commit_ticks(self, moved: Sequence[LiveStream], changes: Changes) -> None:
+    def commit_ticks(self, applied: Applied, changes: Changes) -> None:
         """Commit and publish what `apply` did."""
-        self.commit(moved, changes)
-        self.publish(moved, defer_risk=len(moved) > _CROWD)
+        slots, touched = applied.plain.slots, applied.plain.eventful + applied.others
+        self._note_unsaved(slots)
+        self.commit(applied.others, changes, len(slots))
+        self.publisher.note_moved(slots)
+        self.publish(touched, defer_risk=len(touched) > CROWD)
 
-    def commit(self, moved: Sequence[LiveStream], changes: Changes) -> None:
-        """`moved` are the streams that have made an entry since the last commit."""
-        self.compactor.write(moved, changes)
+    def commit(self, moved: Sequence[LiveStream], changes: Changes, runs: int = 0) -> None:
+        """`moved` have made an entry since the last commit, and `runs` others a plain run."""
+        self.compactor.write(moved, changes, runs)
         self.incidents.update(self.host.config.groups, changes)
         self.host.retry_until_stored(self.host.lease.commit, changes)
         self.incidents.publish()
@@ -146,27 +154,14 @@ class StreamSet:
     def publish(self, streams: Iterable[LiveStream], defer_risk: bool = False) -> None:
         """Show these streams as committed, and note the work that they need.
 
-        Risk figures cost as much as the tick itself, so when `defer_risk` they are left for later.
+        With `defer_risk`, their risk figures wait until a scrape asks for them.
         """
-        snapshots, due = self.host.snapshots, time.monotonic() + _STALE_SECONDS
         for stream in streams:
             if not stream.lifecycle.settled:
                 self._request_calibration(stream)
-            risk, shown = None, snapshots.get(stream.symbol)
-            if defer_risk and shown and shown.watching:
-                risk = shown.watching.risk
-                self._stale.setdefault(stream.symbol, due)
-            snapshot = snapshots[stream.symbol] = stream.snapshot(risk)
-            if snapshot.backlog and stream.behind:
+            self.publisher.show([stream], defer_risk)
+            if stream.behind:
                 self.behind[stream.symbol] = stream
-
-    def refresh(self) -> bool:
-        """Bring one stream's risk figures up to date, if any have waited long enough."""
-        if next(iter(self._stale.values()), math.inf) > time.monotonic():
-            return False
-        if stream := self.streams.get(self._stale.popitem(last=False)[0]):
-            self.publish([stream])
-        return True
 
     def reload_from_store(self, stream: LiveStream) -> None:
         """Rebuild a stream's monitor from its journal, and commit a new checkpoint."""
@@ -198,6 +193,12 @@ class StreamSet:
         )
         self.host.retry_until_stored(self.host.lease.commit, changes)
 
+    def _note_unsaved(self, slots: Integers) -> None:
+        table = self.services.table
+        ticks = table.progress[slots, WATCHED] - table.checkpoints[slots]
+        due = table.symbols[slots[self.compactor.is_due(ticks, table.checkpoint_times[slots])]]
+        self.compactor.unsaved.update(zip(due, map(self.streams.__getitem__, due), strict=True))
+
     def _take(self, stream: LiveStream, batch: Batch, changes: Changes) -> None:
         span = resent_span(stream.position, batch)
         known = span and self.host.retry_until_stored(stream.received.at, batch.times, *span)
@@ -207,7 +208,8 @@ class StreamSet:
         revision, ticks = None, Ticks(np.array(batch.times, np.int64), np.array(batch.values))
         if stream.position.accepted:
             stream.writer.compact(compacted := Changes())
-            self.commit([], compacted)
+            # Not through `commit`, whose sweep might take other streams' ticks along too soon.
+            self.host.retry_until_stored(self.host.lease.commit, compacted)
             try:
                 revision = self.host.retry_until_stored(Revision.of, stream, ticks, self.services)
             except ExpiredHistoryError:
@@ -233,6 +235,7 @@ class StreamSet:
         self.compactor.give_up_sweep()
         notes = self.behind, self.compactor.unsaved, self.host.snapshots, self.services.failed
         for symbol in symbols:
+            self.services.table.remove(symbol)
             for held in (self.streams, *notes):
                 held.pop(symbol, None)
 
@@ -240,7 +243,7 @@ class StreamSet:
         return symbol in self.streams and self.streams[symbol].position.replay is not None
 
     def _streams_of(self, partitions: frozenset[int]) -> list[LiveStream]:
-        return [each for each in self.streams.values() if each.writer.partition in partitions]
+        return [each for each in self.streams.values() if each.partition in partitions]
 
     def _request_calibration(self, stream: LiveStream) -> None:
         if request := self.host.retry_until_stored(stream.lifecycle.request, stream):

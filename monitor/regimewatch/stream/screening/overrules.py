@@ -8,7 +8,7 @@ import numpy as np
 
 from regimewatch.arrays import Integers
 from regimewatch.config.settings import SCREENING, StreamSettings, parse_split
-from regimewatch.times import last_instant, parse_time
+from regimewatch.times import LATEST, last_instant, parse_time
 
 
 class Overrules(NamedTuple):
@@ -31,6 +31,11 @@ class Overrules(NamedTuple):
     def split_between(self, before: int, time: int) -> float:
         """The ratio of the splits after one tick and up to the next; 1 if there is none."""
         return float(np.prod([ratio for when, ratio in self.splits if before < when <= time]))
+
+    def undisturbed_until(self, before: int) -> int:
+        """The time up to which no tick after this one is dropped or follows a split."""
+        drops = [first for first, last in self.drop if last >= before]
+        return min([*drops, *(when for when, _ in self.splits if when > before), LATEST + 1]) - 1
 
     def next_concerned(self, times: Integers, before: int, start: int) -> int:
         """The offset of the next tick that is dropped or follows a split; else the length."""

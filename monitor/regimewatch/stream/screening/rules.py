@@ -33,6 +33,15 @@ NEW: Habits = (0, 0.0, 0.0, 0.0, 0)
 
 
 @jit(_nrt=False)
+def find_moves(last: float, values: Floats, rate: bool, moves: Floats) -> None:
+    """Fill `moves`, which may be `values` itself, with each value's move from the one before."""
+    for t in range(len(values)):
+        value = values[t]
+        moves[t] = value - last if rate else math.log(value / last)
+        last = value
+
+
+@jit(_nrt=False)
 def suspect_size(seen: int, scale: float, rate: bool) -> float:
     """The size beyond which a move is wholly out of scale."""
     if rate:

@@ -4,8 +4,6 @@ The verdict on a tick depends on earlier ticks and, for a move that is wholly ou
 next three. Batches and restarts cannot change it.
 """
 
-from typing import Any
-
 import msgspec
 import numpy as np
 
@@ -52,7 +50,8 @@ class Screen:
             values = Ticks.join([Ticks(np.array(times, np.int64), np.array(held)), values])
         self._announced, state.held = bool(state.held), ()
         self._last, self._values, self._longest = last, values, longest
-        self._moves = self._change(values.values, np.concatenate(([last[1]], values.values[:-1])))
+        self._moves = np.array(values.values, np.float64)
+        rules.find_moves(float(last[1]), self._moves, self._rate, self._moves)
         self._left_out: list[int] = []
         count, done = len(values), 0
         while done < count:
@@ -64,7 +63,9 @@ class Screen:
                 done += self._judge(done)
                 self._announced = False
             if done < count:
-                self._moves[done] = self._from_last(done, done + 1)[0]
+                move = self._moves[done : done + 1]
+                move[0] = values.values[done]
+                rules.find_moves(float(self._last[1]), move, self._rate, move)
         moves = Ticks(values.times, self._moves)
         if self._left_out:
             gone = self._left_out
@@ -204,7 +205,5 @@ class Screen:
         return int(self._values.times[at]), float(self._values.values[at])
 
     def _from_last(self, start: int, stop: int) -> Floats:
-        return self._change(self._values.values[start:stop], self._last[1])
-
-    def _change(self, new: Floats, old: Any) -> Floats:
+        new, old = self._values.values[start:stop], self._last[1]
         return new - old if self._rate else np.log(new / old)
