@@ -10,6 +10,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from regimewatch.calibration import cluster as clustering
+from regimewatch.calibration import maxima
 from regimewatch.daemon.local import LocalDaemon, free_port
 from tests.support import shifting
 
@@ -36,9 +37,12 @@ def recalibrate(config, tmp_path, cli):
     table = pd.DataFrame({name: shifting((600, 0.01), seed=k) for k, name in enumerate(SYMBOLS)})
     table.stack().rename_axis(["date", "symbol"]).rename("return").to_csv(tmp_path / "market.csv")
     cli("import", tmp_path / "market.csv", "--config", config)
-    return lambda *words, **options: cli(
-        "recalibrate", *words, "--dry-run", "--json", "--config", config, **options
-    )
+
+    def run(*words, **options):
+        maxima._rankings.clear()  # As in a process of its own, the pilot is still to be run.
+        return cli("recalibrate", *words, "--dry-run", "--json", "--config", config, **options)
+
+    return run
 
 
 @pytest.mark.parametrize("symbols", [SYMBOLS, ["A"]], ids=["streams", "chunks"])

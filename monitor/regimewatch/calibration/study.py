@@ -12,9 +12,12 @@ import numpy as np
 from msgspec.structs import replace
 
 from regimewatch.arrays import Floats
-from regimewatch.config.settings import Kind, StreamSettings
+from regimewatch.calibration.maxima import Map, leading_maxima, ranking_of, rows_for
+from regimewatch.config.settings import DIVERGENCES, Kind, StreamSettings
 from regimewatch.engine.density import Density, memory
-from regimewatch.engine.simulation import Paths, Sampler, Simulation
+from regimewatch.engine.fast_forward import FastForward
+from regimewatch.engine.pilot import Pilot
+from regimewatch.engine.simulation import IndependentSampler, Paths, Sampler, Simulation
 from regimewatch.engine.table import RESOLUTION, KernelTable
 from regimewatch.engine.ticks import Read, Ticks, robust_scale
 from regimewatch.errors import InputError, RegimewatchError
@@ -31,6 +34,13 @@ _RESOLVED, _FEWEST_PATHS = 0.01, 1000
 _SAME_SCALE, _OTHER_SCALE = math.log(1.2), 3.0
 _LONGEST_BURN_IN = 20_000
 _AFFORDABLE = 2_000  # Ticks a path, on a lattice of ordinary size, before paths are thinned.
+_FEWEST_LEADERS = 50
+_LONGEST_ROW = 8_000  # Ticks of a pilot run, which holds all its random numbers.
+
+
+def cores() -> int:
+    """How many processors this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def on_all_cores(work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
@@ -41,8 +51,7 @@ def on_all_cores(work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[A
     >>> list(on_all_cores(abs, [-1, -2]))
     [1, 2]
     """
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with ThreadPoolExecutor(cores) as pool:
+    with ThreadPoolExecutor(cores()) as pool:
         yield from pool.map(work, items)
 
 
@@ -60,7 +69,7 @@ class CalibrationContext:
     """Where a study's slow work runs, who hears of its progress, and what else it may read."""
 
     plugins: Registry
-    map: Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]] = on_all_cores
+    map: Map = on_all_cores
     progress: Callable[[str, int, int], None] = lambda task, done, total: None
     other_stream: Callable[[str], Ticks] | None = None
     """Gives the latest stored ticks of another symbol. None when there is no store."""
@@ -227,6 +236,39 @@ class Study:
             self.workshop.progress(f"{self.symbol}: {task}", len(chunks), len(simulation.chunks))
         return np.concatenate(chunks)
 
+    def path_maxima(self, task: str, sampler: Sampler, length: int, chance: float) -> Paths:
+        """By path and divergence, the maximum over `length` ticks after a reference.
+
+        It serves to find the level that the settings' `statistics` exceed with this `chance`.
+        Maxima well below that level, and those of other divergences, may be too low, since an
+        `IndependentSampler` is simulated only where they are likely to be large.
+        """
+        paths = self.paths_for(chance)
+        if isinstance(sampler, IndependentSampler) and (
+            run := self._fast_forward(sampler, length, paths)
+        ):
+            return leading_maxima(run, length, max(round(chance * paths), _FEWEST_LEADERS))
+        return self.simulate(task, sampler, length, _maxima, chance)
+
+    def _fast_forward(
+        self, sampler: IndependentSampler, length: int, paths: int
+    ) -> FastForward | None:
+        """The paths of a pilot run under this stream's own law, if that run can stand for them."""
+        discount, baseline = self.calibration.discount, self.calibration.baseline
+        burn_in, table = self.burn_in, self.table(RESOLUTION // 2)
+        span = max(2 * burn_in, length)
+        if not baseline or burn_in < 9 * memory(discount) or burn_in + span > _LONGEST_ROW:
+            return None
+        if not FastForward.suits(table, _quantiles(sampler, np.linspace(0.001, 0.999, 500))):
+            return None
+        tested = tuple(sorted({DIVERGENCES.index(name) for name in self.settings.statistics}))
+        rows = rows_for(paths, span // length)
+        pilot = Pilot(discount, baseline, burn_in, span, rows, self.settings.seed, tested)
+        ranking = ranking_of(pilot, self.workshop.map)
+        values = _quantiles(sampler, ranking.probabilities)
+        fits = FastForward.fits(table, values)
+        return FastForward(pilot, ranking, table, values) if fits else None
+
     def _cells(self, table: KernelTable) -> int:
         density = Density(table, self.calibration.discount)
         density.update(self.history[-KEPT:])
@@ -237,6 +279,17 @@ class Study:
         if self.settings.watch == "values" or model is None or forecaster is None:
             return ticks.values
         return ticks.values / self.plugins.forecasters[forecaster].start(model).run(ticks)
+
+
+def _quantiles(sampler: IndependentSampler, probabilities: Floats) -> Floats:
+    values = np.asarray(sampler.quantiles(probabilities), dtype=np.float64)
+    if values.shape != probabilities.shape or not np.isfinite(values).all():
+        raise ValueError(f"{sampler.description} must give a finite quantile for each probability")
+    return values
+
+
+def _maxima(paths: Paths) -> Paths:
+    return paths.max(axis=2)
 
 
 def _comparable(values: Floats) -> int:

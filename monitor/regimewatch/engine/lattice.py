@@ -30,7 +30,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from regimewatch.arrays import Floats
+from regimewatch.arrays import Floats, Integers
 from regimewatch.engine.compiled import jit
 
 # Rows of `cells`. CDF and REF_CDF are taken at a cell's right edge; SPAN reaches from its centre to
@@ -484,6 +484,39 @@ def run_paths(
             for statistic in range(4):
                 for t in range(length):
                     out[p * repeats + r, statistic, t] = ticks[r * length + t, KS + statistic]
+
+
+@_fast
+def run_from(
+    cells: Floats,
+    blank: Floats,
+    rows: Floats,
+    starts: tuple[Floats, Integers],
+    paths: Floats,
+    out: NDArray[np.float32],
+    scratch: tuple[Floats, Floats, Floats],
+) -> None:
+    """Like `run_paths`, but each path begins from a density and a fixed reference of its own.
+
+    `starts` is a table whose rows are the index, the mass and the reference's mass of cells, and
+    the column at which each path's cells end. `blank` is the state that goes with masses of one.
+    """
+    (table, ends), (state, ticks, added) = starts, scratch
+    for p in range(paths.shape[0]):
+        first = ends[p - 1] if p else 0
+        index, mass, reference = table[0, first:], table[1, first:], table[2, first:]
+        for k in range(SCALARS):
+            state[k] = blank[k]
+        state[SIZE] = size = ends[p] - first
+        for j in range(size):
+            cells[INDEX, j], cells[MASS, j], cells[PENDING, j] = index[j], mass[j], 0.0
+        for j in range(size):
+            cells[REF_ROOT, j] = math.sqrt(reference[j])
+        _refresh(cells, state)
+        advance(cells, state, rows, paths[p], ticks, added)
+        for statistic in range(4):
+            for t in range(paths.shape[1]):
+                out[p, statistic, t] = ticks[t, KS + statistic]
 
 
 @_fast

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,14 @@ class Sampler(Protocol):
 
     def draw(self, rng: np.random.Generator, paths: int, length: int) -> Floats:
         """An array of paths × length values in which nothing changes."""
+
+
+@runtime_checkable
+class IndependentSampler(Sampler, Protocol):
+    """A null model of independent ticks. One that gives its quantiles is simulated faster."""
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        """The inverse of a tick's cdf, for probabilities strictly between 0 and 1."""
 
 
 @dataclass(frozen=True)
@@ -59,17 +67,27 @@ class Simulation:
 
     def __call__(self, chunk: int) -> Paths:
         paths = min(self.chunk_size, self.paths - chunk * self.chunk_size)
-        draws, width = -(-paths // self.repeats), self.table.width
-        ticks = self.burn_in + self.repeats * self.length
+        draws, ticks = -(-paths // self.repeats), self.burn_in + self.repeats * self.length
         values = self.sampler.draw(np.random.default_rng([self.seed, chunk]), draws, ticks)
         values = np.ascontiguousarray(values, dtype=np.float64)
         if values.shape != (draws, ticks) or not np.isfinite(values).all():
             raise ValueError(
                 f"{self.sampler.description} must draw {draws} × {ticks} finite values"
             )
-        blank = Density(self.table, self.discount, baseline=self.baseline).state
-        cells = np.empty((lattice.ROWS, MOST_CELLS + 2 * width + 8))
-        out = np.empty((draws * self.repeats, 4, self.length), dtype=np.float32)
-        scratch = np.empty_like(blank), np.empty((ticks, 5)), np.empty(width + 1)
-        lattice.run_paths(cells, blank, self.table.rows, values, self.burn_in, out, scratch)
-        return self.summarise(out[:paths])
+        blank = Density(self.table, self.discount, baseline=self.baseline)
+        return self.summarise(divergences(blank, values, self.burn_in, self.length)[:paths])
+
+
+def divergences(blank: Density, values: Floats, burn_in: int, length: int) -> Paths:
+    """Run a copy of an empty density over each row of `values`: a burn-in, and then paths."""
+    draws, ticks = values.shape
+    out = np.empty((draws * ((ticks - burn_in) // length), 4, length), dtype=np.float32)
+    cells, scratch = workspace(blank.table, ticks)
+    lattice.run_paths(cells, blank.state, blank.table.rows, values, burn_in, out, scratch)
+    return out
+
+
+def workspace(table: KernelTable, ticks: int) -> tuple[Floats, tuple[Floats, Floats, Floats]]:
+    """The cells and the scratch space in which the engine runs paths of so many ticks."""
+    cells = np.empty((lattice.ROWS, MOST_CELLS + 2 * table.width + 8))
+    return cells, (np.empty(lattice.SCALARS), np.empty((ticks, 5)), np.empty(table.width + 1))

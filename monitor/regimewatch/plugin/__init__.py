@@ -43,7 +43,7 @@ if TYPE_CHECKING:
     from regimewatch.config.file import SourceConfig
     from regimewatch.config.settings import DIVERGENCES, SEVERITIES, Severity, StreamSettings
     from regimewatch.engine.compiled import jit
-    from regimewatch.engine.simulation import Paths, Sampler
+    from regimewatch.engine.simulation import IndependentSampler, Paths, Sampler
     from regimewatch.engine.table import KernelTable, SymmetricKernel
     from regimewatch.engine.ticks import Ticks
     from regimewatch.hooks.compiled import CompiledForecast, CompiledScanner
@@ -73,6 +73,7 @@ __all__ = [
     "Forecast",
     "Forecaster",
     "History",
+    "IndependentSampler",
     "Integers",
     "Job",
     "Kernel",
@@ -131,7 +132,7 @@ _find = exports(
         "hooks.compiled": ["CompiledForecast", "CompiledScanner"],
         "hooks.registry": ["Registry", "installed"],
         "stream.calibration": ["BAND_LEVELS"],
-        "engine.simulation": ["Paths", "Sampler"],
+        "engine.simulation": ["IndependentSampler", "Paths", "Sampler"],
         "calibration.study": ["Study"],
         "engine.ticks": ["Ticks"],
     },

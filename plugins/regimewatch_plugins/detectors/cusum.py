@@ -116,7 +116,6 @@ def scores() -> Floats:
 _SCORES = scores()  # A constant of the compiled code, which all streams share.
 
 
-@lru_cache(maxsize=256)
 def threshold(budget: float, horizon: int, paths: int, seed: int) -> float:
     """The level that a running set of CUSUMs passes within a horizon with chance `budget`.
 
@@ -126,11 +125,16 @@ def threshold(budget: float, horizon: int, paths: int, seed: int) -> float:
     length = min(horizon, _SIMULATED)
     rate = -math.log1p(-budget) * length / horizon
     simulated = max(rate, 0.05)
+    return _simulated_level(simulated, length, paths, seed) + math.log(simulated / rate)
+
+
+@lru_cache(maxsize=256)
+def _simulated_level(rate: float, length: int, paths: int, seed: int) -> float:
+    """All streams with a long horizon share one, whatever their pace."""
     bins = np.random.default_rng(seed).integers(
         _BINS, size=(paths, _BURN_IN + length), dtype=np.int16
     )
-    level = np.quantile(_maxima(bins, scores()), math.exp(-simulated))
-    return float(level + math.log(simulated / rate))
+    return float(np.quantile(_maxima(bins, scores()), math.exp(-rate)))
 
 
 @jit()

@@ -9,7 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regimewatch.plugin import DIVERGENCES, Floats, Paths, Sampler, Study, Thresholds
+from regimewatch.plugin import (
+    DIVERGENCES,
+    Floats,
+    IndependentSampler,
+    Paths,
+    Sampler,
+    Study,
+    Thresholds,
+)
 from regimewatch.plugin.numerics import robust_scale
 from regimewatch_plugins.detectors.crossing import floors, size_details
 from regimewatch_plugins.detectors.quantiles import joint_thresholds, lengthened, stretch_of
@@ -50,23 +58,27 @@ class Rescaled:
         return self.centre + self.factor * (self.sampler.draw(rng, paths, length) - self.centre)
 
 
+class RescaledIndependent(Rescaled):
+    sampler: IndependentSampler
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        return self.centre + self.factor * (self.sampler.quantiles(probabilities) - self.centre)
+
+
 def divergence_thresholds(
     study: Study, task: str, sampler: Sampler, lesser: Thresholds | None
 ) -> Thresholds:
     """Simulate the thresholds. They never go below those of a `lesser` severity."""
     horizon, names, chance = study.calibration.horizon, study.settings.statistics, study.budget
-    staged = horizon <= _LONGEST_STAGE
+    staged = study.calibration.rolling or horizon <= _LONGEST_STAGE
     if study.calibration.rolling:
         length, chance = stretch_of(study, 10 * study.memory)
         chance = min(_STRETCHES_AN_EPISODE * chance, (1 + chance) / 2)
-        sampler, windows, staged = (
-            _at_baseline_scale(study, sampler),
-            Windows(length, (length,)),
-            True,
-        )
+        sampler, windows = _at_baseline_scale(study, sampler), Windows(length, (length,))
+        maxima = study.path_maxima(task, sampler, length, chance)[:, None]
     else:
         windows = (_stages if staged else _quarters)(horizon, study.memory)
-    maxima = study.simulate(task, sampler, windows.ends[-1], windows, chance)
+        maxima = study.simulate(task, sampler, windows.ends[-1], windows, chance)
     maxima = maxima[..., [DIVERGENCES.index(name) for name in names]]
     stretches = maxima.astype(np.float64).transpose(1, 0, 2)
     if staged:
@@ -94,7 +106,8 @@ def _at_baseline_scale(study: Study, sampler: Sampler) -> Sampler:
     gap = math.log(robust_scale(history[-_RECENT:]) / robust_scale(history))
     gap = math.copysign(max(abs(gap) - math.log(_SAMPLING_ERROR), 0), gap)
     centre = 0.0 if study.kind == "level" else float(np.median(history))
-    return Rescaled(sampler, centre, math.exp(gap)) if gap else sampler
+    rescaled = RescaledIndependent if isinstance(sampler, IndependentSampler) else Rescaled
+    return rescaled(sampler, centre, math.exp(gap)) if gap else sampler
 
 
 def _stages(length: int, memory: int) -> Windows:

@@ -39,12 +39,16 @@ def joint_thresholds(maxima: Floats, chance: float) -> Floats:
         resolved = min(_AMPLE_CROSSINGS / paths, 0.1)
         far, near = (joint_thresholds(maxima, p) for p in (resolved, 5 * resolved))
         return far * _growth(near, far) ** math.log(resolved / chance, 5)
-    order = np.argsort(-maxima, axis=0, kind="stable")
-    best_rank = np.argsort(order, axis=0).min(axis=1)
-    within_top = np.cumsum(np.bincount(best_rank, minlength=paths))
-    rank = np.interp(chance * (paths + 1), within_top, np.arange(paths))
-    descending = np.take_along_axis(maxima, order, axis=0)
-    return np.array([np.interp(rank, np.arange(paths), column) for column in descending.T])
+    ranks, tops = np.arange(min(int(chance * (paths + 1)) + 2, paths)), []
+    best_rank = np.full(paths, paths)
+    for column in maxima.T:  # The cut lies within so many ranks, so the rest need no sorting.
+        leaders = np.flatnonzero(column >= np.sort(column)[-len(ranks)])
+        leaders = leaders[np.argsort(-column[leaders], kind="stable")[: len(ranks)]]
+        best_rank[leaders] = np.minimum(best_rank[leaders], ranks)
+        tops.append(column[leaders])
+    within_top = np.cumsum(np.bincount(best_rank, minlength=paths)[: len(ranks)])
+    rank = np.interp(chance * (paths + 1), within_top, ranks)
+    return np.array([np.interp(rank, ranks, top) for top in tops])
 
 
 def lengthened(quarters: Floats, chance: float, length: float) -> Floats:

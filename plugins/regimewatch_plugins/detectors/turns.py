@@ -35,8 +35,8 @@ FIRST_RATIO = 5
 ROW = FIRST_RATIO + SIZES - RATIOS
 OPENED, PEAKED, CLOSED = range(3)
 
-_MEMORY, _LATELY_MEMORY = 500, 20
-_LARGEST_SIZE, _LARGEST_RATIO = 6.0, 1e6
+MEMORY, LATELY_MEMORY = 500, 20
+LARGEST_SIZE, LARGEST_RATIO = 6.0, 1e6
 
 _SHOCK, _BEFORE_SHOCK = 10, 60  # Windows, in ticks.
 # Rises that make a fresh shock. In an open episode, steady t(4) ticks make one in about 38,000.
@@ -68,7 +68,7 @@ def _drift(state: Floats, ticks: int) -> float:
 
 @_inline
 def _ratio(size: float, usual: float) -> float:
-    return size / max(max(usual, size / _LARGEST_RATIO), 1e-300)
+    return size / max(max(usual, size / LARGEST_RATIO), 1e-300)
 
 
 @_inline
@@ -78,11 +78,11 @@ def _observe(state: Floats, value: float, tilt: float, ratios: bool) -> None:
     if ratios:
         state[JUMP] = _ratio(abs(move), level)
     # The cap follows a lasting rise within a few ticks. After constant values there is none.
-    largest = _LARGEST_SIZE * level
+    largest = LARGEST_SIZE * level
     if largest > 0:
         size, move = min(size, largest), min(max(move, -largest), largest)
-    share = 1 / min(count + _LATELY_MEMORY, _MEMORY)
-    state[LATELY] += (abs(move) - state[LATELY]) / _LATELY_MEMORY
+    share = 1 / min(count + LATELY_MEMORY, MEMORY)
+    state[LATELY] += (abs(move) - state[LATELY]) / LATELY_MEMORY
     state[USUAL] += (size - state[USUAL]) * share
     state[MEAN] += move * share / 2
     place = count & (RING - 1)
@@ -214,24 +214,3 @@ def next_turn(
             state[PEAK], rules[TURN] = rows[t, gauge], PEAKED
             return t
     return len(rows)
-
-
-@jit()
-def ratio_maxima(draws: Floats, first: Floats, tilt: float, burn_in: int, length: int) -> Floats:
-    """A row for each stretch of `length` after the burn-in: each ratio's maximum, and more.
-
-    The last column is the slowest volatility ratio at the end of the stretch. Each row of `draws`
-    begins from the state `first`.
-    """
-    repeats = (draws.shape[1] - burn_in) // length
-    out = np.zeros((len(draws) * repeats, SIZES - RATIOS + 1))
-    for path in range(len(draws)):
-        state = first.copy()
-        for t in range(burn_in + repeats * length):
-            _observe(state, draws[path, t], tilt, t >= burn_in)
-            if t >= burn_in:
-                row = path * repeats + (t - burn_in) // length
-                for k in range(SIZES - RATIOS):
-                    out[row, k] = max(out[row, k], state[RATIOS + k])
-                out[row, -1] = state[JUMP - 1]
-    return out

@@ -7,11 +7,11 @@ from a rough spell much better. It sees scale alone, and leaves shape and locati
 import numpy as np
 
 from regimewatch.plugin import Sampler, Study, Thresholds
-from regimewatch_plugins.detectors import turns
 from regimewatch_plugins.detectors.crossing import RATIOS, new_state, size_details
 from regimewatch_plugins.detectors.quantiles import joint_thresholds, stretch_of
+from regimewatch_plugins.detectors.ratio_paths import ratio_maxima
 
-_BURN_IN, _AFTER_BURN_IN, _DRAWS_AT_ONCE = 750, 1500, 200
+_BURN_IN, _AFTER_BURN_IN, _DRAWS_AT_ONCE = 750, 1500, 64
 _AMPLE_HISTORY = 1900
 _LEAST_RATIO, _LEAST_JUMP = 1.5, 10.0
 _JUMP_SHARE = 0.05  # So small a part of the budget is not taken from the volatility ratios.
@@ -28,7 +28,7 @@ def volatility_thresholds(study: Study, sampler: Sampler) -> Thresholds:
     first, wanted, chunks = new_state(study.history, tilt), -(-paths // repeats), []
     for done in range(0, wanted, _DRAWS_AT_ONCE):
         draws = sampler.draw(rng, min(wanted - done, _DRAWS_AT_ONCE), _BURN_IN + repeats * length)
-        chunks.append(turns.ratio_maxima(np.array(draws, float), first, tilt, _BURN_IN, length))
+        chunks.append(ratio_maxima(np.asarray(draws), first, tilt, _BURN_IN, length))
     maxima = np.concatenate(chunks)[:paths]
     sustained = joint_thresholds(maxima[:, :-2], chance).clip(_LEAST_RATIO).tolist()
     jump = max(float(joint_thresholds(maxima[:, -2:-1], chance * _JUMP_SHARE)[0]), _LEAST_JUMP)

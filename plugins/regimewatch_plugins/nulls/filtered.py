@@ -34,9 +34,13 @@ class FilteredSampler:
     description: str
 
     def draw(self, rng: np.random.Generator, paths: int, length: int) -> Floats:
-        values = self.residuals.draw(rng, paths, _WARM_UP + length)
+        # The paths lie side by side in memory, so that a recursion can step several at once.
+        values = self.residuals.draw(rng, _WARM_UP + length, paths).T
         self.recursion(values, rng.choice(self.candidates, paths))
-        return self.location + self.scale * values[:, _WARM_UP:]
+        values = values[:, _WARM_UP:]
+        values *= self.scale
+        values += self.location
+        return values
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,6 @@ prior is flat in log(1 - p), since a short history understates persistence, and 
 around the history's variance. Left free, fits to equity indices go explosive and explain any crash.
 """
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ import numpy as np
 from regimewatch.plugin import Floats, Study, jit
 from regimewatch.plugin.numerics import robust_scale
 from regimewatch_plugins.nulls.filtered import FilteredNull, FilteredSampler, FitError
+from regimewatch_plugins.nulls.garch_fit import fit_garch
 from regimewatch_plugins.nulls.resampling import Urn
 
 _FEWEST_TICKS = 100
@@ -37,8 +37,6 @@ class Evidence(NamedTuple):
 
 
 def _fit(study: Study) -> FilteredSampler:
-    from arch import arch_model
-
     history = study.history
     if len(history) < _FEWEST_TICKS:
         raise FitError(f"fewer than {_FEWEST_TICKS} ticks")
@@ -48,18 +46,14 @@ def _fit(study: Study) -> FilteredSampler:
     values = np.clip(history, centre - reach, centre + reach)
     # Rounding makes the optimiser's path, and so the thresholds, the same in any unit.
     standard = ((values - values.mean()) / values.std()).round(6)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        model = arch_model(standard, mean="Zero", p=1, o=1, q=1, dist="t", rescale=False)
-        fit = model.fit(disp="off", show_warning=False)
-    residuals = standard / fit.conditional_volatility
+    estimate, freedom, variances = fit_garch(standard)
+    residuals = standard / np.sqrt(variances)
     if not np.isfinite(residuals).all():
         raise FitError("the likelihood is not finite")
     residuals /= residuals.std()
-    estimate = fit.params.to_numpy()
     downside = float(np.mean(np.minimum(residuals, 0) ** 2))
-    evidence = Evidence(standard, float(estimate[4]), downside)
-    candidates = _posterior(evidence, estimate[:4], np.random.default_rng(study.settings.seed))
+    evidence = Evidence(standard, freedom, downside)
+    candidates = _posterior(evidence, estimate, np.random.default_rng(study.settings.seed))
     _, alpha, gamma, beta = candidates.mean(axis=0)
     return FilteredSampler(
         _recursion,
@@ -76,7 +70,7 @@ GARCH = FilteredNull("garch", "GARCH model", _fit)
 
 def _recursion(shocks: Floats, parameters: Floats) -> None:
     """The parameters are rows of ω, α, γ and β, for values of unit variance."""
-    _cluster(shocks, parameters)
+    _cluster(shocks.T, np.ascontiguousarray(parameters.T))
 
 
 def _posterior(evidence: Evidence, estimate: Floats, rng: np.random.Generator) -> Floats:
@@ -126,11 +120,13 @@ def _metropolis(evidence: Evidence, start: Floats, moves: Floats, slack: Floats)
 
 @jit()
 def _cluster(shocks: Floats, parameters: Floats) -> None:
-    """Turn each row of independent shocks into a GJR-GARCH path, in place."""
-    for path in range(len(shocks)):
-        omega, alpha, gamma, beta = parameters[path]
-        variance = 1.0
-        for t in range(shocks.shape[1]):
-            z = shocks[path, t]
-            shocks[path, t] = z * np.sqrt(variance)
-            variance = min(omega + ((alpha + gamma * (z < 0)) * z * z + beta) * variance, 1e6)
+    """Turn each column of independent shocks into a GJR-GARCH path, in place."""
+    omega, alpha, gamma, beta = parameters[0], parameters[1], parameters[2], parameters[3]
+    variance = np.ones(shocks.shape[1])
+    for t in range(len(shocks)):
+        row = shocks[t]
+        for path in range(len(row)):
+            z, now = row[path], variance[path]
+            loss = min(z, 0.0)
+            growth = alpha[path] * z * z + gamma[path] * loss * loss + beta[path]
+            row[path], variance[path] = z * np.sqrt(now), min(omega[path] + growth * now, 1e6)

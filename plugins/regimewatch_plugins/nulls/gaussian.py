@@ -16,6 +16,11 @@ class GaussianSampler:
     def draw(self, rng: np.random.Generator, paths: int, length: int) -> Floats:
         return self.mean + self.deviation * rng.standard_normal((paths, length))
 
+    def quantiles(self, probabilities: Floats) -> Floats:
+        from scipy.special import ndtri
+
+        return self.mean + self.deviation * ndtri(probabilities)
+
 
 class Gaussian:
     name = "gaussian"

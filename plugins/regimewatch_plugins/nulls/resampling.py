@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
-from regimewatch.plugin import Floats, Integers, Study
+from regimewatch.plugin import Floats, Integers, Study, jit
 
 _TAIL = 4.0  # The index of the tails of returns is about this, or a little lower.
 
@@ -49,12 +51,53 @@ class Urn:
         return drawn
 
     def draw(self, rng: np.random.Generator, paths: int, length: int) -> Floats:
-        return self.take(rng.integers(len(self.values), size=(paths, length)), rng)
+        count = paths * length
+        bits = rng.integers(2**64, size=-(-count // 2), dtype=np.uint64).view(np.uint32)
+        return self._at(bits[:count]).reshape(paths, length)
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        return self._at((probabilities * 2**32).astype(np.uint32))
+
+    def _at(self, bits: NDArray[np.uint32]) -> Floats:
+        return _quantiles(self._ordered, self.reach, self.floor, bits)
+
+    @cached_property
+    def _ordered(self) -> Floats:
+        return np.sort(self.values)
+
+
+@jit()
+def _quantiles(
+    ordered: Floats, reach: tuple[float, float], floor: float, bits: NDArray[np.uint32]
+) -> Floats:
+    """Of an urn, at probabilities that are counted in units of 2⁻³²."""
+    out, count = np.empty(len(bits)), np.uint64(len(ordered))
+    last = count - np.uint64(1)
+    for k in range(len(bits)):
+        place = (bits[k] * count) >> np.uint64(32)
+        out[k] = ordered[place]
+        if place == 0 or place == last:
+            outside = (bits[k] + 0.5 if place == 0 else 2**32 - 0.5 - bits[k]) / 2**32 * count
+            excess = _TAIL * (outside ** (-1 / _TAIL) - 1)
+            out[k] = max(out[k] + (reach[0] if place == 0 else reach[1]) * excess, floor)
+    return out
 
 
 def _urn(study: Study) -> Urn:
     floor = 0.0 if study.kind == "level" else -math.inf
     return Urn.of(study.history, floor, study.calibration.horizon)
+
+
+@dataclass(frozen=True)
+class IndependentResampler:
+    urn: Urn
+    description: str
+
+    def draw(self, rng: np.random.Generator, paths: int, length: int) -> Floats:
+        return self.urn.draw(rng, paths, length)
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        return self.urn.quantiles(probabilities)
 
 
 @dataclass(frozen=True)
@@ -79,8 +122,9 @@ class Resampler:
 class Bootstrap:
     name = "bootstrap"
 
-    def fit(self, study: Study) -> Resampler:
-        return Resampler(_urn(study), 1, f"independent draws from {len(study.history)} past ticks")
+    def fit(self, study: Study) -> IndependentResampler:
+        description = f"independent draws from {len(study.history)} past ticks"
+        return IndependentResampler(_urn(study), description)
 
 
 class BlockOptions(msgspec.Struct):

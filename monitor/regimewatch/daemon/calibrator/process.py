@@ -1,4 +1,4 @@
-"""Calibrating in another process, so that ticks keep flowing meanwhile."""
+"""Calibrating in other processes, so that ticks keep flowing meanwhile."""
 
 import multiprocessing
 import threading
@@ -8,72 +8,105 @@ from multiprocessing.process import BaseProcess
 from queue import Empty, Queue, SimpleQueue
 
 from regimewatch.calibration.stored import lower_priority
+from regimewatch.calibration.study import cores
 from regimewatch.daemon.calibrator.worker import serve
 from regimewatch.stream.scheduling import CalibrationRequest
 from regimewatch_storage.store import Row
 
-_MOST_OUTCOMES = 64
-_IDLE_SECONDS = 600.0
+_MOST_OUTCOMES, _MOST_WORKERS = 64, 4
+_BACKLOG_A_WORKER = 40  # A process takes about as long to start as so many calibrations.
+_IDLE_SECONDS, _SPARE_IDLE_SECONDS = 600.0, 2.0
 
 
 class Calibrator:
-    """Runs calibration requests in a worker process, which starts on demand and uses every core."""
+    """Runs calibration requests in a worker process, and in a few more while many are waiting.
+
+    Each worker starts on demand, is driven by a thread of its own, and ends once it is idle: it
+    holds more memory than a thousand streams.
+    """
 
     def __init__(self, url: str) -> None:
         self.outcomes: Queue[tuple[CalibrationRequest, Row | str]] = Queue(_MOST_OUTCOMES)
         """Each finished request, with its calibration's row or the cause of its failure."""
         self._url = url
         self._requests: SimpleQueue[CalibrationRequest | None] = SimpleQueue()
-        self._worker: tuple[BaseProcess, Connection] | None = None
-        self._thread: threading.Thread | None = None
-        self._closed = False
+        self._workers: dict[threading.Thread, _Worker] = {}
+        self._lock = threading.Lock()
+        """Keeps a request from arriving just as the last thread leaves."""
+        self._most_workers, self._closed = min(cores(), _MOST_WORKERS), False
 
     def submit(self, request: CalibrationRequest) -> None:
-        self._requests.put(request)
-        if self._thread is None:
-            self._thread = threading.Thread(target=self._run, name="calibrator", daemon=True)
-            self._thread.start()
+        with self._lock:
+            self._requests.put(request)
+            count = len(self._workers)
+            if count < self._most_workers and self._requests.qsize() >= count * _BACKLOG_A_WORKER:
+                patience = _SPARE_IDLE_SECONDS if count else _IDLE_SECONDS
+                thread = threading.Thread(None, self._run, "calibrator", [patience], daemon=True)
+                self._workers[thread] = _Worker(self._url)
+                thread.start()
 
     def close(self) -> None:
         self._closed = True
-        self._requests.put(None)
-        while self._thread and self._thread.is_alive():
-            if worker := self._worker:
-                worker[0].kill()  # It only reads, so there is nothing for it to finish.
-            with suppress(Empty):
-                self.outcomes.get_nowait()
-            self._thread.join(0.05)
+        with self._lock:
+            workers = dict(self._workers)
+        for _ in workers:
+            self._requests.put(None)
+        for thread, worker in workers.items():
+            while thread.is_alive():
+                worker.kill()
+                with suppress(Empty):
+                    self.outcomes.get_nowait()
+                thread.join(0.05)
 
-    def _run(self) -> None:
-        while (request := self._next_request()) and not self._closed:
+    def _run(self, patience: float) -> None:
+        worker = self._workers[threading.current_thread()]
+        while (request := self._next_request(patience)) and not self._closed:
             self.outcomes.put((request, self._calibrate(request)))
-        self._stop_worker()
+        worker.stop()
 
-    def _next_request(self) -> CalibrationRequest | None:
-        try:
-            return self._requests.get(timeout=_IDLE_SECONDS)
-        except Empty:
-            self._stop_worker()  # It holds more memory than a thousand streams.
-            return self._requests.get()
+    def _next_request(self, patience: float) -> CalibrationRequest | None:
+        while True:
+            with suppress(Empty):
+                return self._requests.get(timeout=patience)
+            with self._lock:
+                if self._requests.empty():
+                    del self._workers[threading.current_thread()]
+                    return None
 
     def _calibrate(self, request: CalibrationRequest) -> Row | str:
+        return self._workers[threading.current_thread()].calibrate(request)
+
+
+class _Worker:
+    """A process that calibrates, which is started when needed, and again if it has died."""
+
+    def __init__(self, url: str) -> None:
+        self._url = url
+        self._running: tuple[BaseProcess, Connection] | None = None
+
+    def calibrate(self, request: CalibrationRequest) -> Row | str:
         try:
-            if self._worker and not self._worker[0].is_alive():
-                self._stop_worker()
-            _, pipe = self._worker = self._worker or self._spawn()
+            if self._running and not self._running[0].is_alive():
+                self.stop()
+            _, pipe = self._running = self._running or self._spawn()
             pipe.send(request)
             return pipe.recv()
         except (EOFError, OSError):
-            self._stop_worker()
+            self.stop()
             return "the calibration process died"
 
-    def _stop_worker(self) -> None:
-        if self._worker:
-            process, pipe = self._worker
+    def kill(self) -> None:
+        """Any thread may do this. The process only reads, so it has nothing to finish."""
+        if running := self._running:
+            running[0].kill()
+
+    def stop(self) -> None:
+        if self._running:
+            process, pipe = self._running
             process.kill()
             process.join()
             pipe.close()
-        self._worker = None
+        self._running = None
 
     def _spawn(self) -> tuple[BaseProcess, Connection]:
         context = multiprocessing.get_context("spawn")  # Forking would copy running threads' locks.
