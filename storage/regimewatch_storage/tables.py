@@ -255,6 +255,7 @@ groups = Table(
     _needed("definition", Text),
     Column("bar", BigInteger),
     Column("stale_since", BigInteger),
+    _needed("silent", JSON),  # The members that it goes on without.
 )
 
 # Alerts that many members of a group raised together. They can be found again from `alerts`.

@@ -14,6 +14,7 @@ REASONS = {
     "out_of_range": 'a price must be positive (send what may not be as a "rate"), a level not '
     "negative, and any value below 1e30",
     "wrong_kind": "the stream holds another kind of value",
+    "derived": "the stream is derived from a group's members, and takes no ticks of its own",
     "duplicate": "the stream has taken this tick already",
     "late": "not what the stream has for that time, which has passed; --revise would apply it",
     "expired": "a revision must bring the whole history, as the stream's earlier ticks are gone",

@@ -79,7 +79,10 @@ def import_histories(
 
 def _check_streams(histories: Sequence[History], stored: dict[str, Kind], config: Config) -> None:
     kinds = dict(stored)
+    derived = {symbol for group in config.groups.values() for symbol in group.symbols.values()}
     for history in histories:
+        if history.symbol in derived:
+            raise InputError(f"{history.symbol} cannot be imported: {REASONS['derived']}.")
         if history.symbol not in kinds and (other := look_alike(history.symbol, stored)):
             log.warning('"%s" starts a new stream beside "%s".', history.symbol, other)
         if (kind := kinds.setdefault(history.symbol, history.kind)) != history.kind:
@@ -110,9 +113,11 @@ class _HistorySource:
         if message := next(self._messages, None):
             return [message]
         daemon = self._daemon
-        snapshots = [daemon.snapshots[symbol] for symbol in self._counts]
+        symbols = [*self._counts, *daemon.groups.owners.keys() & daemon.snapshots.keys()]
+        snapshots = [daemon.snapshots[symbol] for symbol in symbols]
         busy = sum(snapshot.state == "calibrating" for snapshot in snapshots)
-        if busy <= daemon.failures["calibration"] + daemon.failures["plugin"]:
+        failures = daemon.failures["calibration"] + daemon.failures["plugin"]
+        if busy <= failures and daemon.groups.settled:
             daemon.stopping.set()
         else:
             total = sum(snapshot.accepted for snapshot in snapshots)

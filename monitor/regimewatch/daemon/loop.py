@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 from regimewatch.config.file import Config
 from regimewatch.daemon.calibrator.process import Calibrator
+from regimewatch.daemon.groups.group_set import GroupSet
 from regimewatch.daemon.incidents.tracker import IncidentSnapshot
 from regimewatch.daemon.ingest.arrivals import Arrivals
 from regimewatch.daemon.ingest.bulk import parse_at_once
@@ -24,6 +25,7 @@ from regimewatch.daemon.streams.services import SharedServices
 from regimewatch.daemon.streams.snapshot import Snapshot
 from regimewatch.daemon.streams.stream_set import StreamSet
 from regimewatch.errors import RegimewatchError
+from regimewatch.groups.deriving import with_derived_settings
 from regimewatch.hooks.parts import Message, Source
 from regimewatch.hooks.registry import Registry
 from regimewatch.persistence.repository import Repository
@@ -34,6 +36,9 @@ from regimewatch_storage.store import Changes, Store
 
 log = logging.getLogger(__name__)
 Outcome = TypeVar("Outcome")
+
+RELOADED = ("defaults", "streams", "groups")
+"""The parts of the configuration that the loop can change without a restart."""
 
 _IDLE_SECONDS = 0.05
 _MAINTENANCE_SECONDS = 0.003
@@ -49,7 +54,8 @@ class Daemon:
     """
 
     def __init__(self, config: Config, plugins: Registry, store: Store) -> None:
-        self.config, self.plugins, self.store = config, plugins, store
+        self.config = with_derived_settings(config, plugins)
+        self.plugins, self.store = plugins, store
         self.lease = store.lease(shared=plugins.sources[config.source.type].partitioned)
         self.snapshots: dict[str, Snapshot] = {}
         self.rejections = Rejections()
@@ -84,12 +90,16 @@ class Daemon:
     def incidents(self) -> IncidentSnapshot:
         return self._stream_set.incidents.snapshot
 
+    @property
+    def groups(self) -> GroupSet:
+        return self._stream_set.groups
+
     def await_snapshots(self) -> None:
         """From another thread: have the loop bring `snapshots` up to date, if it can do so soon."""
         self._stream_set.publisher.await_fresh(lambda: self.ready)
 
     def reload(self, config: Config) -> None:
-        """Have the loop switch to these stream settings. Safe in a signal handler."""
+        """Have the loop switch to these stream settings and groups. Safe in a signal handler."""
         self._reloaded.append(config)
 
     def resume(self) -> None:
@@ -246,9 +256,11 @@ class Daemon:
         carry_out_requests(self._stream_set)
 
     def _reconfigure(self, config: Config) -> None:
-        self.config = replace(self.config, defaults=config.defaults, streams=config.streams)
+        parts = {name: getattr(config, name) for name in RELOADED}
+        self.config = with_derived_settings(replace(self.config, **parts), self.plugins)
         for symbol, stream in self._stream_set.streams.items():
-            stream.lifecycle.configure(config.settings(symbol))
+            stream.lifecycle.configure(self.config.settings(symbol))
+        self._stream_set.configure_groups()
         self._stream_set.rescreen(self._stream_set.streams.values())
         self._stream_set.publish(self._stream_set.streams.values())
 

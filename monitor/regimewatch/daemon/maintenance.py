@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterable
 
 from regimewatch.daemon.calibrator.process import Calibrator
+from regimewatch.daemon.groups import upkeep
 from regimewatch.daemon.journal.retention import expire
 from regimewatch.daemon.streams.controls import carry_out_requests, record_failures
 from regimewatch.daemon.streams.live import LiveStream
@@ -25,7 +26,7 @@ _DAY, _SESSION_DAYS = 86_400.0, 90
 
 
 class Maintenance:
-    """Adopts calibrations, takes checkpoints, catches streams up and expires old ticks."""
+    """Adopts calibrations, takes checkpoints, tends groups, catches up and expires old ticks."""
 
     def __init__(self, stream_set: StreamSet, calibrator: Calibrator) -> None:
         self._stream_set, self._calibrator = stream_set, calibrator
@@ -51,6 +52,8 @@ class Maintenance:
             stream_set.start_sweep()
         if stream_set.publisher.awaited:
             stream_set.publisher.refresh_some()
+        elif group := stream_set.groups.due():
+            upkeep.tend(group, stream_set)
         elif not self._calibrator.outcomes.empty():
             self._store_outcome()
         elif self._to_adopt:
@@ -72,6 +75,7 @@ class Maintenance:
         if stream_set.services.sinks:  # An import has none, and must keep the streams it loads.
             carry_out_requests(stream_set)
         record_failures(stream_set, self._failing())
+        upkeep.review(stream_set)
         if not self._to_adopt:
             pending = self._retry(self._store.symbols_with_pending_calibrations)
             self._to_adopt.extend(
@@ -86,9 +90,8 @@ class Maintenance:
                 self._to_adopt.append(symbol)
         for symbol, since in list(stream_set.services.failed.items())[:1]:
             if now - since > _RETRY_SECONDS:
-                del stream_set.services.failed[
-                    symbol
-                ]  # Should it break again, it goes to the back.
+                # Should it break again, it goes to the back.
+                del stream_set.services.failed[symbol]
                 stream_set.reload_from_store(stream_set.streams[symbol])
                 stream_set.publish([stream_set.streams[symbol]])
         if now >= self._next_day:

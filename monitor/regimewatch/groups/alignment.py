@@ -35,11 +35,13 @@ class Alignment:
         members: Their symbols, in the order of the columns.
         bar: The length of a bar, in nanoseconds.
         wait: The group's setting.
+        start: The time from which it is given the members' ticks, if not from their first.
     """
 
-    def __init__(self, members: Sequence[str], bar: int, wait: int) -> None:
+    def __init__(self, members: Sequence[str], bar: int, wait: int, start: int = NEVER) -> None:
         self.members, self.bar, self._wait = tuple(members), bar, wait
-        self.closed = self._count = 0
+        self.closed = self.forgotten = self._count = 0
+        self._whole = start == NEVER
         self._bars, self._times = np.empty(0, np.int64), np.empty(0, np.int64)
         self._values = np.empty((0, len(members)))
         self._latest = np.full(len(members), NEVER)
@@ -60,6 +62,16 @@ class Alignment:
     @property
     def open_rows(self) -> int:
         return self._count - self.closed
+
+    @property
+    def open_since(self) -> int:
+        """When the bar of the first open row begins; `FOREVER` if there is none."""
+        return int(self._bars[self.closed]) * self.bar if self.open_rows else FOREVER
+
+    def holds(self, time: int, rows: int) -> bool:
+        """Whether the row of this time is closed, and here with up to so many that came before."""
+        row = self.rows_before(time)
+        return row < self.closed and (row >= rows or (self._whole and not self.forgotten))
 
     def add(self, columns: Integers, ticks: Ticks) -> int:
         """Take ticks, each for its column, and give the time of the earliest that is late.
@@ -94,6 +106,10 @@ class Alignment:
         bars = self._bars[: self._count]
         return _closable(bars, self.closed, self._latest, self._doubled, self._wait)
 
+    def end_of(self, rows: int) -> int:
+        """When the last bar of the first so many rows ends."""
+        return (int(self._bars[rows - 1]) + 1) * self.bar
+
     def rows_before(self, time: int) -> int:
         """How many rows come before the bar that holds this time."""
         return int(np.searchsorted(self._bars[: self._count], time // self.bar))
@@ -112,6 +128,7 @@ class Alignment:
             kept = slice(dropped, self._count)
             self._bars, self._times = self._bars[kept], self._times[kept]
             self._values = self._values[kept]
+            self.forgotten += dropped
             self.closed, self._count = keep, self._count - dropped
             self._reserve(self._count + keep + 8)
 

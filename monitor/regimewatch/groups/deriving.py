@@ -40,9 +40,9 @@ def with_derived_settings(config: Config, plugins: Registry) -> Config:
     return replace(config, derived=derived)
 
 
-def window_of(reductions: Iterable[Reduction]) -> int:
-    """How many rows before one it takes to reduce that one, and to explain an alert there."""
-    return 2 * EXPLAINED + max((each.memory for each in reductions), default=0)
+def window_of(group: Group, reductions: Iterable[Reduction]) -> int:
+    """How many rows before one it takes to close and reduce it, and to explain an alert there."""
+    return 2 * EXPLAINED + max(each.memory for each in reductions) + group.config.wait
 
 
 class Deriver:

@@ -1,6 +1,7 @@
 """A stored group, put together from the ticks of its members and its derived streams."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,29 @@ from regimewatch_storage.store import Row
 
 MOST_MEMBERS, _MOST_TICKS, _MOST_OF_ONE = 500, 4_000_000, 200_000
 """These bound the time and memory that reading a group takes."""
+
+
+class GroupState(NamedTuple):
+    """What the daemon last noted of a group."""
+
+    name: str
+    stale: bool
+    silent: list[str]
+
+    def caveats(self) -> list[str]:
+        """Sentences on what its streams lack."""
+        waiting = ["Its streams wait for the daemon to derive them afresh."] * self.stale
+        return waiting + [f"It goes on without {listed(self.silent, 20)}."] * bool(self.silent)
+
+
+def group_states(repository: Repository, names: Iterable[str]) -> list[GroupState]:
+    rows = {row["name"]: row for row in repository.store.rows(tables.groups)}
+    return [
+        GroupState(name, rows[name]["stale_since"] is not None, rows[name]["silent"])
+        if name in rows
+        else GroupState(name, True, [])
+        for name in names
+    ]
 
 
 def stored_group(

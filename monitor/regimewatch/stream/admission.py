@@ -39,6 +39,11 @@ class Batch(NamedTuple):
     starts: list[int]
     """The offsets at which a sender's arrays of several ticks begin."""
 
+    @classmethod
+    def of(cls, ticks: Ticks) -> "Batch":
+        """Ticks without sequence numbers."""
+        return cls(ticks.times.tolist(), ticks.values.tolist(), [None] * len(ticks), [])
+
     def rows(self, rows: Sequence[int]) -> "Batch":
         """The ticks at these offsets."""
         times, values = [self.times[row] for row in rows], [self.values[row] for row in rows]

@@ -37,15 +37,23 @@ class Edits(NamedTuple):
     new: Floats
 
 
-def revised(stored: Received, revision: Ticks, basis: float) -> tuple[Received, Edits]:
+def revised(
+    stored: Received, revision: Ticks, basis: float, since: int | None = None
+) -> tuple[Received, Edits]:
     """Replace the stored ticks that share a time with the revision's, and add the others in order.
+
+    Those that it lacks are kept, unless they are from the time `since` on.
 
     >>> stored = received(Ticks(np.array([2, 3, 4]), np.array([20.0, 99.0, 40.0])))
     >>> merged, edits = revised(stored, Ticks(np.array([1, 2, 3]), np.array([10.0, 20, 30])), 1.0)
     >>> merged["value"].tolist(), edits.old.tolist()
     ([10.0, 20.0, 30.0, 40.0], [nan, 99.0])
     """
-    old, new = by_time(restated(stored, basis), revision.times), by_time(revision, revision.times)
+    times = revision.times
+    if since is not None:
+        times = np.union1d(times, stored["time"][stored["time"] >= since])
+    old = by_time(restated(stored, basis), times)
+    new = {time: list[float]() for time in old} | by_time(revision, revision.times)
     changed = [time for time, values in new.items() if values != old.get(time)]
     kept = stored[~np.isin(stored["time"], changed)]
     added = received(revision, basis)[np.isin(revision.times, changed)]
@@ -57,8 +65,8 @@ def revised(stored: Received, revision: Ticks, basis: float) -> tuple[Received, 
         for time in sorted(changed)
         for pair in zip_longest(old.get(time, ()), new[time], fillvalue=np.nan)
     ]
-    times, before, after = zip(*rows, strict=True) if rows else ((), (), ())
-    return merged, Edits(np.array(times, np.int64), np.array(before), np.array(after))
+    edited, before, after = zip(*rows, strict=True) if rows else ((), (), ())
+    return merged, Edits(np.array(edited, np.int64), np.array(before), np.array(after))
 
 
 def common_prefix(one: Ticks, other: Ticks, tolerance: float = 0.0) -> int:

@@ -5,6 +5,8 @@ from msgspec.structs import replace
 
 from regimewatch.stream.events import WITHDRAWN, Episode, Events
 
+RENUMBERED = "renumbered"
+
 
 class Replay(msgspec.Struct, array_like=True):
     """A replay that has not ended. Nothing is announced until it has, and then only the outcome."""
@@ -31,7 +33,7 @@ class Replay(msgspec.Struct, array_like=True):
         for old in self.was_open:
             if now.get(_key(old)) != old.tick:
                 ended = replace(
-                    old, end=time, outcome="renumbered" if _key(old) in now else WITHDRAWN
+                    old, end=time, outcome=RENUMBERED if _key(old) in now else WITHDRAWN
                 )
                 events.episodes.append(("close", ended if old.end is None else old))
         then = {_key(episode): episode.tick for episode in self.was_open}

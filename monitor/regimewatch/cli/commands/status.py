@@ -35,6 +35,7 @@ def status(
 ) -> None:
     """Show each stream's state, divergences and risk figures, after any open incidents."""
     from regimewatch.persistence.conditions import conditions
+    from regimewatch.persistence.group_records import group_states
 
     configured, plugins = load_config(config), Registry()
     with open_repository(configured) as repository:
@@ -44,6 +45,7 @@ def status(
             _status(repository, row, configured.settings(row["symbol"]), plugins) for row in rows
         ]
         ongoing = _incidents(repository, symbols or symbol, end=None)
+        groups = [] if symbols or symbol else group_states(repository, configured.groups)
     for stream in streams:
         if failure := stream.pop("failure", None):
             now[stream["symbol"]] = now[stream["symbol"]].failing(failure)
@@ -51,13 +53,17 @@ def status(
         log.warning("%s", remark)
     if json:
         listing = [stream | now[stream["symbol"]].as_json() for stream in streams]
-        print_json({"streams": listing, "incidents": [each.as_row() for each in ongoing]})
+        incidents, states = [each.as_row() for each in ongoing], [g._asdict() for g in groups]
+        print_json({"streams": listing, "incidents": incidents, "groups": states})
     elif not streams:
         print_text(_NO_STREAMS)
     else:
         print_incidents("Open incidents", ongoing)
         _print_streams([stream | {"state": str(now[stream["symbol"]])} for stream in streams])
         print_obstacles(now)
+        for group in groups:
+            for sentence in group.caveats():
+                print_text(f"Group {group.name}: {sentence}")
 
 
 def _incidents(

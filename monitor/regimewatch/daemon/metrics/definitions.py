@@ -40,6 +40,8 @@ OF_DAEMON = {
     "notices_delivered_total": Metric("Notices of alerts that a sink has taken.", ("sink",)),
     "sink_delay_seconds": Metric("How long a sink has been held up by one notice.", ("sink",)),
     "config_reload_successful": Metric("0 if the configuration was refused at the last reload."),
+    "group_silent_members": Metric("Members that a group goes on without.", ("group",)),
+    "group_stale": Metric("1 while a group's streams wait to be derived afresh.", ("group",)),
 }
 
 # These carry `symbol` too.
@@ -150,6 +152,8 @@ def read_daemon(daemon: Daemon, sink_workers: SinkWorkers, reload_successful: bo
         "notices_delivered_total": {name: each.delivered for name, each in sink_workers.items()},
         "sink_delay_seconds": {name: each.delay for name, each in sink_workers.items()},
         "config_reload_successful": int(reload_successful),
+        "group_silent_members": {g.group.name: len(g.row["silent"]) for g in daemon.groups.live},
+        "group_stale": {g.group.name: int(g.stale) for g in daemon.groups.live},
     }
 
 

@@ -4,7 +4,8 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from regimewatch.config.settings import StreamSettings
+from regimewatch.config.groups import owner_of
+from regimewatch.config.settings import Kind, StreamSettings
 from regimewatch.daemon.journal.buffers import Buffer
 from regimewatch.daemon.journal.writer import JournalWriter
 from regimewatch.daemon.streams.services import SharedServices
@@ -28,6 +29,7 @@ class HeldStream(ABC):
     ) -> None:
         self.symbol: str = row["symbol"]
         self.partition: int = row["partition"]
+        self.kind: Kind = row["kind"]
         self._position = decode_position(row["position"])
         self._writer = JournalWriter(row, uncompacted, services.repository.journal)
         self._lifecycle = StreamLifecycle(self.symbol, row["kind"], settings, services.plugins)
@@ -71,7 +73,7 @@ class HeldStream(ABC):
         position, writer, lifecycle = self._position, self._writer, self._lifecycle
         last_time, more = self._quiet_for()
         terms = plain.terms_of(position, lifecycle.settings, last_time, position.accepted + more)
-        if terms is None or not writer.steps:
+        if terms is None or not writer.steps or owner_of(self.symbol):  # No sender may move that.
             return
         table, slot, monitor = self._table, self.slot, lifecycle.monitor
         table.positions[slot], table.terms[slot] = plain.fields_of(position), terms

@@ -16,6 +16,7 @@ from regimewatch.engine.risk import Risk
 from regimewatch.engine.ticks import Ticks
 from regimewatch.persistence.entries import Entry
 from regimewatch.persistence.repository import adoption_order
+from regimewatch.persistence.tail import TICKS
 from regimewatch.stream import checkpoint
 from regimewatch.stream.admission import Admitted, Batch, FeedPosition, encode_position
 from regimewatch.stream.calibration import Calibration
@@ -66,7 +67,7 @@ class LiveStream(HeldStream):
 
     @property
     def stored(self) -> int:
-        return self.writer.stored
+        return self._progress()[TICKS]
 
     def read(self, start: int, stop: int) -> Ticks:
         return self.writer.read(start, stop)

@@ -52,6 +52,8 @@ class Revision:
     same_records: int
     same_ticks: int
     """How many of the records, and of the ticks, are as they were."""
+    changed: int | None
+    """The earliest time of a tick that is not."""
     monitor: StreamMonitor | None
     """As it stood before the first changed tick; None if the stream must start again."""
     calibrations: list[Calibration]
@@ -61,18 +63,23 @@ class Revision:
     """What remains of the blocks that hold the cuts, by their field of `Changes`."""
 
     @classmethod
-    def of(cls, stream: LiveStream, revision: Ticks, services: SharedServices) -> "Revision | None":
-        """None if nothing stored would change. The stream's journal must have been compacted."""
+    def of(
+        cls, stream: LiveStream, revision: Ticks, services: SharedServices, since: int | None = None
+    ) -> "Revision | None":
+        """None if nothing stored would change. The stream's journal must have been compacted.
+
+        From the time `since` on, the stream is to have no ticks but the revision's.
+        """
         old, settings, repository = stream.position, stream.lifecycle.settings, services.repository
         stored = stream.received.all()
-        records, edits = revised(stored, revision, old.basis)
+        records, edits = revised(stored, revision, old.basis, since)
         if not (edits.times <= old.time).any() and old.screened_by == fingerprint(settings):
             return None
         whole = len(stored) == old.accepted
         if not whole and not (len(revision) and revision.times.min() <= old.first):
             raise ExpiredHistoryError
         position, values, found = (
-            _position(old, records),
+            _position(old, records, cut=since is not None),
             restated(records, old.basis),
             list[Anomaly](),
         )
@@ -85,6 +92,7 @@ class Revision:
         if same_records and not repository.store.blocks(tables.received, stream.symbol, 0, 1):
             same_records = 0  # They were rebuilt from returns, and are now stored as such.
         ticks.values[:same_ticks] = before.values[:same_ticks]
+        differing = np.append(before.times[same_ticks:], ticks.times[same_ticks:])
 
         calibrations = adoption_order(repository.calibrations(stream.symbol))
         monitor = _wound_back(calibrations, ticks, min(same_ticks, stream.writer.watched), services)
@@ -107,6 +115,7 @@ class Revision:
             latest(found),
             same_records,
             same_ticks,
+            int(differing.min()) if len(differing) else None,
             monitor,
             calibrations,
             episodes,
@@ -175,10 +184,10 @@ class Revision:
             changes.calibrations.append(new_calibration_row(self.stream.symbol, moved))
 
 
-def _position(old: FeedPosition, records: Received) -> FeedPosition:
+def _position(old: FeedPosition, records: Received, cut: bool) -> FeedPosition:
     first, (time, value, _) = int(records["time"][0]), records[-1].tolist()
     position = replace(old, accepted=len(records), first=first, prices=ReturnState(), overlap=None)
-    if time >= old.time:
+    if cut or time >= old.time:
         position.time = position.value_time = time
         position.value, position.jumps = value, ()
     return position

@@ -1,13 +1,15 @@
 """A daemon's streams, and the commits that move them."""
 
 import logging
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from regimewatch.arrays import Integers
 from regimewatch.config.file import Config
+from regimewatch.config.settings import Kind
+from regimewatch.daemon.groups.group_set import GroupSet
 from regimewatch.daemon.incidents.tracker import IncidentTracker
 from regimewatch.daemon.ingest.arrivals import Arrivals
 from regimewatch.daemon.journal.compactor import JournalCompactor
@@ -69,6 +71,7 @@ class StreamSet:
         self.incidents = IncidentTracker(
             services.repository.store, services.sinks, host.retry_until_stored, self._is_replaying
         )
+        self.groups = GroupSet(self.streams, services, host.retry_until_stored)
         self.publisher = SnapshotPublisher(host.snapshots, services.table, self.streams)
         self._plain_runs = PlainRuns(services.table, self.streams)
 
@@ -87,8 +90,13 @@ class StreamSet:
             host.beat()
         self.start_sweep()
         self.incidents.reset()
-        self.commit([], Changes())  # The metrics must know of incidents before any member's alert.
+        self.configure_groups()  # The metrics must know of incidents before any member's alert.
         return loaded
+
+    def configure_groups(self) -> None:
+        """Take up the groups of the daemon's configuration, and their incidents."""
+        self.groups.configure(self.host.config.groups, changes := Changes())
+        self.commit([], changes)
 
     def unload(self, partitions: frozenset[int]) -> None:
         self._forget([stream.symbol for stream in self._streams_of(partitions)])
@@ -104,26 +112,33 @@ class StreamSet:
     def apply(self, arrivals: Arrivals, changes: Changes) -> Applied:
         """Apply these ticks, for `commit_ticks` to commit."""
         plain = self._plain_runs.take(arrivals, changes) if arrivals.symbols else NOTHING_TAKEN
-        moved, config, reject = [], self.host.config, self.services.rejections.add
+        moved, taken = [], {}
         for (symbol, kind), batch in arrivals.batches(plain.left).items():
-            stream = self.streams.get(symbol)
-            if stream is None:
-                if len(self.streams) >= config.source.max_streams:
-                    reject("too_many_streams", len(batch.times), symbol)
-                    continue
-                stream = LiveStream.new(symbol, kind, config.settings(symbol), self.services)
-                self.streams[symbol] = stream
-            if stream.position.kind == kind:
-                if symbol in arrivals.revised:
-                    self._revise(stream, batch, changes)
-                else:
-                    self._take(stream, batch, changes)
+            if stream := self._receiver(symbol, kind, len(batch.times)):
+                take = self._revise if symbol in arrivals.revised else self._take
+                taken[stream.slot] = take(stream, batch, changes)
                 moved.append(stream)
-            else:
-                held = stream.position.kind
-                cure = f'send them with `--kind {held}` or kind="{held}", or under another symbol'
-                reject("wrong_kind", len(batch.times), symbol, f"{held}s, not {kind}s: {cure}")
+        if self.groups.live and arrivals.symbols:
+            moved += self.take_derived(self.groups.derive(plain, taken), changes)
         return Applied(plain, moved)
+
+    def take_derived(self, derived: Mapping[str, Ticks], changes: Changes) -> list[LiveStream]:
+        """Append ticks to the groups' streams, and give those that have moved."""
+        moved = []
+        for symbol, ticks in derived.items():
+            if len(ticks):
+                kind = self.groups.owners[symbol].reductions[symbol].kind
+                moved.append(self.streams.get(symbol) or self._add(symbol, kind))
+                moved[-1].take(Batch.of(ticks), None, changes)
+        return moved
+
+    def replace_from(self, since: int, symbol: str, ticks: Ticks) -> None:
+        """Commit these in place of a stream's ticks from a time on. It must be left with some."""
+        stream = self.streams[symbol]
+        if revision := self._revision(stream, ticks, since):
+            revision.apply(changes := Changes())
+            self.commit([stream], changes)
+            self.publish([stream])
 
     def rescreen(self, streams: Iterable[LiveStream]) -> None:
         """Replay those of the streams whose settings of screening have changed."""
@@ -143,6 +158,7 @@ class StreamSet:
 
     def commit(self, moved: Sequence[LiveStream], changes: Changes, runs: int = 0) -> None:
         """`moved` have made an entry since the last commit, and `runs` others a plain run."""
+        self.groups.complete(changes)
         self.compactor.write(moved, changes, runs)
         self.incidents.update(self.host.config.groups, changes)
         self.host.retry_until_stored(self.host.lease.commit, changes)
@@ -199,29 +215,48 @@ class StreamSet:
         due = table.symbols[slots[self.compactor.is_due(ticks, table.checkpoint_times[slots])]]
         self.compactor.unsaved.update(zip(due, map(self.streams.__getitem__, due), strict=True))
 
-    def _take(self, stream: LiveStream, batch: Batch, changes: Changes) -> None:
+    def _receiver(self, symbol: str, kind: Kind, count: int) -> LiveStream | None:
+        """The stream that so many ticks are for, which may be new; None if they are refused."""
+        stream, reject = self.streams.get(symbol), self.services.rejections.add
+        if symbol in self.groups.owners:
+            reject("derived", count, symbol)
+        elif stream and stream.kind != kind:
+            held = stream.kind
+            cure = f'send them with `--kind {held}` or kind="{held}", or under another symbol'
+            reject("wrong_kind", count, symbol, f"{held}s, not {kind}s: {cure}")
+        elif not stream and len(self.streams) >= self.host.config.source.max_streams:
+            reject("too_many_streams", count, symbol)
+        else:
+            return stream or self._add(symbol, kind)
+        return None
+
+    def _add(self, symbol: str, kind: Kind) -> LiveStream:
+        settings = self.host.config.settings(symbol)
+        stream = self.streams[symbol] = LiveStream.new(symbol, kind, settings, self.services)
+        self.groups.note_new(stream)
+        return stream
+
+    def _take(self, stream: LiveStream, batch: Batch, changes: Changes) -> Ticks:
         span = resent_span(stream.position, batch)
         known = span and self.host.retry_until_stored(stream.received.at, batch.times, *span)
-        stream.take(batch, known, changes)
+        return stream.take(batch, known, changes)
 
-    def _revise(self, stream: LiveStream, batch: Batch, changes: Changes) -> None:
-        revision, ticks = None, Ticks(np.array(batch.times, np.int64), np.array(batch.values))
-        if stream.position.accepted:
-            stream.writer.compact(compacted := Changes())
-            # Not through `commit`, whose sweep might take other streams' ticks along too soon.
-            self.host.retry_until_stored(self.host.lease.commit, compacted)
-            try:
-                revision = self.host.retry_until_stored(Revision.of, stream, ticks, self.services)
-            except ExpiredHistoryError:
-                self.services.rejections.add("expired", len(ticks), stream.symbol)
-                if not len(ticks):
-                    log.warning(
-                        "%s: screening changes from now on, as old ticks have expired.",
-                        stream.symbol,
-                    )
-                return
+    def _revise(self, stream: LiveStream, batch: Batch, changes: Changes) -> Ticks:
+        """Like `_take`, it gives the screened ticks, but only if they merely follow the stored."""
+        ticks = Ticks(np.array(batch.times, np.int64), np.array(batch.values))
+        try:
+            revision = self._revision(stream, ticks) if stream.position.accepted else None
+        except ExpiredHistoryError:
+            self.services.rejections.add("expired", len(ticks), stream.symbol)
+            if not len(ticks):
+                log.warning(
+                    "%s: screening changes from now on, as old ticks have expired.", stream.symbol
+                )
+            return ticks[:0]
         if revision:
             revision.apply(changes)
+            if revision.changed is not None:
+                self.groups.note_revised(stream.symbol, revision.changed)
             log.info(
                 "%s: revised, and watched again from tick %d.", stream.symbol, stream.writer.watched
             )
@@ -229,13 +264,23 @@ class StreamSet:
             rows = np.argsort(ticks.times, kind="stable")
             if later := rows[ticks.times[rows] > stream.position.time].tolist():
                 stream.position.overlap = None
-                stream.take(batch.rows(later), None, changes)
+                return stream.take(batch.rows(later), None, changes)
+        return ticks[:0]
+
+    def _revision(
+        self, stream: LiveStream, ticks: Ticks, since: int | None = None
+    ) -> Revision | None:
+        stream.writer.compact(compacted := Changes())
+        # Not through `commit`, whose sweep might take other streams' ticks along too soon.
+        self.host.retry_until_stored(self.host.lease.commit, compacted)
+        return self.host.retry_until_stored(Revision.of, stream, ticks, self.services, since)
 
     def _forget(self, symbols: Sequence[str]) -> None:
         self.compactor.give_up_sweep()
         notes = self.behind, self.compactor.unsaved, self.host.snapshots, self.services.failed
         for symbol in symbols:
             self.services.table.remove(symbol)
+            self.groups.note_removed(symbol)
             for held in (self.streams, *notes):
                 held.pop(symbol, None)
 

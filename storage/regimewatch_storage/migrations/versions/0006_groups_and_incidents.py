@@ -16,6 +16,7 @@ def upgrade() -> None:
         *_needed(sa.Text, "definition"),
         sa.Column("bar", sa.BigInteger),
         sa.Column("stale_since", sa.BigInteger),
+        *_needed(sa.JSON, "silent"),
         sa.Column("checksum", sa.BigInteger),
     )
     op.create_table(
