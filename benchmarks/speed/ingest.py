@@ -1,7 +1,4 @@
-"""From the socket to the commit, in a real daemon: `python -m benchmarks.speed.ingest [PART...]`.
-
-The parts are batches, singles, latency and restart. Storage is SQLite at its default durability.
-"""
+"""From the socket to the commit, in a real daemon, on SQLite at its default durability."""
 
 import subprocess
 import sys
@@ -13,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.speed import rig
-from benchmarks.speed.baseline import baseline_rate, returns
+from benchmarks.speed.baseline import returns
 from regimewatch.daemon.local import LocalDaemon
 from regimewatch.times import parse_time
 from regimewatch_storage import tables
@@ -69,15 +66,54 @@ def single_rate(streams: int = 1000, rounds: int = 600) -> Rate:
         return _rate(daemon, payloads, len(payloads))
 
 
-def latencies(rate: float, streams: int = 1000, seconds: float = 30) -> tuple[Latency, Latency]:
-    """Single ticks at a steady rate to random streams: undisturbed, and during a recalibration."""
+def round_trips(daemon: LocalDaemon, streams: int, numbers: range) -> Rate:
+    """Messages with a tick for each stream. The next is sent only after the acknowledgement."""
+    names, values = rig.symbols(streams), returns(streams * len(numbers), seed=numbers.start)
+    rows = values.reshape(len(numbers), streams).tolist()
+    payloads = list(map(rig.encode_round, [names] * len(rows), numbers, rows))
+    with closing(rig.Sender(daemon.endpoint)) as sender:
+        start, used = time.perf_counter(), rig.processor_seconds(daemon)
+        for payload in payloads:
+            sender.send([payload])
+            sender.flush()
+        elapsed, used = time.perf_counter() - start, rig.processor_seconds(daemon) - used
+    assert daemon.metric("backlog_ticks") == 0
+    return Rate(len(values) / elapsed, len(values) / used)
+
+
+def round_trip_rate(streams: int = 1000, rounds: int = 2000) -> Rate:
+    """It runs long enough to include the compaction of the journal."""
+    with rig.watching(streams) as daemon:
+        return round_trips(daemon, streams, range(rig.HISTORY, rig.HISTORY + rounds))
+
+
+def group_cost(members: int = 500, rounds: int = 500) -> float:
+    """What a group adds to its members' round trips: the median of turns on two daemons."""
+    group = {"all": {"members": ["S*"]}}
+    with rig.watching(members) as alone, rig.watching(members, groups=group) as grouped:
+        grouped.wait_until_watching("group:all:portfolio", rig.HISTORY - 1)
+        grouped.wait_until_watching("group:all:dependence", rig.HISTORY - 1)
+        ratios = []
+        for first in range(rig.HISTORY, rig.HISTORY + 9 * rounds, rounds):
+            rates = [
+                round_trips(d, members, range(first, first + rounds)) for d in (alone, grouped)
+            ]
+            ratios.append(rates[0].by_clock / rates[1].by_clock)
+    return float(np.median(ratios)) - 1
+
+
+def latencies(rate: float, streams: int = 1000, seconds: float = 30) -> list[Latency]:
+    """Single ticks at a steady rate to random streams.
+
+    A tenth of the streams shift, and then another tenth during a recalibration; at last all do.
+    """
     count, found = round(rate * seconds), []
     with rig.watching(streams) as daemon:
-        for part, disturbance in enumerate([nullcontext(), _recalibrating(daemon)]):
+        for part, disturbance in enumerate([nullcontext(), _recalibrating(daemon), nullcontext()]):
             first, rng = rig.HISTORY + part * count, np.random.default_rng(part)
             chosen, names = rng.integers(streams, size=count), rig.symbols(streams)
-            # In each run, another tenth of the streams has a shift of regime.
-            values = returns(count, seed=part + 1) * np.where(chosen % 10 == part, 4, 1)
+            scales = np.where(chosen % 10 == part, 4, 1) if part < 2 else 8
+            values = returns(count, seed=part + 1) * scales
             payloads = [
                 rig.encode(names[stream], first + n, value)
                 for n, (stream, value) in enumerate(zip(chosen, values.tolist(), strict=True))
@@ -87,7 +123,7 @@ def latencies(rate: float, streams: int = 1000, seconds: float = 30) -> tuple[La
             alerting = waits[[n - first for n in _alerting_ticks(daemon) if n >= first]]
             quantiles = np.quantile(waits, [0.5, 0.99])
             found.append(Latency(*quantiles, len(alerting), np.quantile(alerting, 0.99)))
-    return found[0], found[1]
+    return found
 
 
 def restart(streams: int = 10_000, rounds: int = 13) -> Restart:
@@ -147,39 +183,3 @@ def _recalibrating(daemon: LocalDaemon) -> Iterator[None]:
             assert job.poll() is None, "the recalibration should outlast the measurement"
         finally:
             job.kill()
-
-
-def main(parts: list[str]) -> None:
-    baseline = baseline_rate()
-    print(f"NumPy loop: {baseline:,.0f} ticks/s")
-
-    def show(name: str, rate: Rate) -> None:
-        print(
-            f"{name}: {rate.by_clock:,.0f} ticks/s, {rate.by_clock / baseline:.1f} times "
-            f"({rate.by_processor / baseline:.1f} times by processor time)"
-        )
-
-    if "batches" in parts:
-        early, late = batch_rates()
-        show("Batches of 1,000", early)
-        show("The same after 5 million ticks", late)
-    if "singles" in parts:
-        show("One tick a message, 1,000 streams", single_rate())
-    if "latency" in parts:
-        rate = 0.3 * baseline
-        for name, each in zip(["alone", "during a recalibration"], latencies(rate), strict=True):
-            print(
-                f"Tick to commit at {rate:,.0f} ticks/s, {name}: median {each.median:.1f} ms, "
-                f"p99 {each.p99:.1f} ms; p99 of {each.alerts} alerts {each.alerts_p99:.1f} ms"
-            )
-    if "restart" in parts:
-        for streams in (1, 1000, 10_000):
-            each = restart(streams)
-            print(
-                f"Restart with {streams:,} streams: ready in {each.seconds:.1f} s "
-                f"({each.processor_seconds:.1f} s of processor), {each.peak_megabytes:.0f} MB"
-            )
-
-
-if __name__ == "__main__":
-    main(sys.argv[1:] or ["batches", "singles", "latency", "restart"])

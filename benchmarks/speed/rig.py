@@ -6,11 +6,12 @@ import time
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
-from itertools import product
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import zmq
+from sqlalchemy import Table
 
 from benchmarks.speed.baseline import BANDWIDTH, DISCOUNT, returns
 from regimewatch import Publisher
@@ -19,7 +20,7 @@ from regimewatch.daemon.local import LocalDaemon
 from regimewatch_storage import tables
 from regimewatch_storage.checksums import with_checksums
 from regimewatch_storage.partitions import partition_of
-from regimewatch_storage.store import Store
+from regimewatch_storage.store import Row, Store
 
 HISTORY = 3000  # More than the default `history`, so that no stream is due a renewal.
 START, STEP = 1_700_000_000 * 10**9, 10**6
@@ -31,10 +32,12 @@ def symbols(count: int) -> list[str]:
 
 
 @contextmanager
-def watching(streams: int, url: str | None = None, history: int = HISTORY) -> Iterator[LocalDaemon]:
+def watching(
+    streams: int, url: str | None = None, history: int = HISTORY, **sections: Any
+) -> Iterator[LocalDaemon]:
     """A daemon whose streams are copies of one that it calibrated on `history` ticks.
 
-    Apart from the bandwidth and the discount, every setting is the default.
+    Apart from the bandwidth and the discount, every setting is the default unless it is given.
     """
     first, *others = symbols(streams)
     with tempfile.TemporaryDirectory() as folder:
@@ -42,6 +45,7 @@ def watching(streams: int, url: str | None = None, history: int = HISTORY) -> It
             Path(folder),
             defaults={"bandwidth": BANDWIDTH, "discount": DISCOUNT},
             storage={"url": url} if url else {},
+            **sections,
         )
         with daemon, Publisher(daemon.endpoint) as feed:
             feed.send_many(first, range(START, START + history * STEP, STEP), returns(history))
@@ -59,12 +63,18 @@ def _copy_stream(url: str, original: str, copies: list[str]) -> None:
             for table in tables.metadata.sorted_tables
             if "symbol" in table.c
         }
-        with store.transaction(writing=True) as connection:
-            for symbol, (table, rows) in product(copies, originals.items()):
-                new = {"symbol": symbol}
-                new |= {"partition": partition_of(symbol)} if "partition" in table.c else {}
-                for row in rows:
-                    connection.execute(table.insert(), with_checksums(table, {**row, **new}))
+        for start in range(0, len(copies), 1000):
+            with store.transaction(writing=True) as connection:
+                for table, rows in originals.items():
+                    if rows:
+                        some = copies[start : start + 1000]
+                        copied = [_copy_row(table, row, symbol) for symbol in some for row in rows]
+                        connection.execute(table.insert(), copied)
+
+
+def _copy_row(table: Table, row: Row, symbol: str) -> Row:
+    partition = {"partition": partition_of(symbol)} if "partition" in table.c else {}
+    return with_checksums(table, {**row, "symbol": symbol, **partition})
 
 
 def encode(symbol: str, numbers: int | range, values: float | list[float]) -> bytes:
@@ -74,6 +84,14 @@ def encode(symbol: str, numbers: int | range, values: float | list[float]) -> by
     else:
         times = [START + number * STEP for number in numbers]
     return msgspec.msgpack.encode({"symbol": symbol, "time": times, "return": values})
+
+
+def encode_round(names: list[str], number: int, values: list[float]) -> bytes:
+    """One message with a tick for each of these streams."""
+    time = START + number * STEP
+    return msgspec.msgpack.encode(
+        [{"symbol": s, "time": time, "return": v} for s, v in zip(names, values, strict=True)]
+    )
 
 
 class Sender:
@@ -96,7 +114,7 @@ class Sender:
 
     def listen(self, milliseconds: int) -> bool:
         if heard := self._socket.poll(milliseconds):
-            self.acknowledged = wire.read_acknowledgement(self._socket.recv())
+            self.acknowledged = wire.read_acknowledgement(self._socket.recv()).ack
         return bool(heard)
 
     def flush(self) -> None:

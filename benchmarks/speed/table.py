@@ -26,15 +26,19 @@ def ingest_rows(baseline: float) -> Rows:
     early, late = ingest.batch_rates()
     yield _rate("Socket to commit, batches of 1,000", early.by_clock, baseline)
     yield _rate("The same, with ten times the stored history", late.by_clock, baseline)
+    yield _rate("Round trips of 1,000 streams", ingest.round_trip_rate().by_clock, baseline)
     for streams, rounds in [(1000, 600), (10_000, 60)]:
         rate = max(ingest.single_rate(streams, rounds).by_clock for _ in range(3))
         yield _rate(f"One tick a message, {streams:,} streams", rate, baseline)
+    yield "A group of 500", "", f"adds {ingest.group_cost():.0%} to its members' round trips"
 
 
 def latency_rows(baseline: float) -> Rows:
     load = f"at {0.3 * baseline:,.0f} ticks/s"
     found = ingest.latencies(0.3 * baseline)
-    for name, each in zip(["", ", during a recalibration"], found, strict=True):
+    for name, each in zip(
+        ["", ", during a recalibration", ", as all 1,000 streams shift"], found, strict=True
+    ):
         figure = f"{each.alerts_p99:.0f} ms; of any tick {each.p99:.0f} ms"
         yield f"Tick to alert committed, 99th percentile{name}", figure, load
 

@@ -1,4 +1,4 @@
-"""Remakes the manual's pictures, from the demo and the tutorial: `python -m docs.tools.pictures`."""
+"""Remakes the manual's pictures, from demo and tutorial: `python -m docs.tools.pictures`."""
 
 import re
 import shutil

@@ -31,7 +31,7 @@ class Rebuild:
     bar: int | None
     """The one that the stored streams were derived with."""
     since: int
-    """The time from which they may be wrong. In the end, that from which `derived` replaces them."""
+    """The time from which they may be wrong. In the end, `derived` replaces them from then."""
     table: Alignment | None = None
     """The latest rows, in the end; None if the members have too few ticks to show their pace."""
     derived: dict[str, list[Ticks]] = field(default_factory=dict)
