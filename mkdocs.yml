@@ -28,6 +28,7 @@ nav:
       - reports.md
       - desk.md
       - library.md
+      - portfolios.md
       - incidents.md
       - operations.md
       - runbook.md

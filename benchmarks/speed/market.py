@@ -23,9 +23,8 @@ def main(streams: int = 100_000) -> None:
     with rig.watching(streams, history=_HISTORY, source=source) as daemon:
         waits = _feed(daemon, rig.symbols(streams))
         rate, memory = streams * _ROUNDS / sum(waits), rig.megabytes(daemon)
-        print(
-            f"{rate:,.0f} ticks/s, {rate / baseline:.1f} × the loop; longest wait {max(waits):.2f} s"
-        )
+        print(f"{rate:,.0f} ticks/s, {rate / baseline:.1f} × the loop")
+        print(f"Longest wait for an acknowledgement: {max(waits):.2f} s")
         print(f"Memory: {memory:,.0f} MB, {1000 * (memory - alone) / streams:.0f} kB a stream")
         for name in ("after all have ticked", "again", "and again"):
             start, text = time.perf_counter(), daemon.get("/metrics")

@@ -23,6 +23,7 @@ import regimewatch.plugin
 from regimewatch.cli import build_app
 from regimewatch.client.refusals import REASONS
 from regimewatch.config.file import SECTIONS
+from regimewatch.config.groups import GroupConfig
 from regimewatch.config.schema import keys
 from regimewatch.daemon.metrics import definitions
 from regimewatch.hooks.registry import KINDS, installed
@@ -33,7 +34,7 @@ DOCS = Path(__file__).parents[1]
 
 def settings() -> str:
     parts = []
-    for section, schema in SECTIONS.items():
+    for section, schema in (SECTIONS | {"groups.NAME": GroupConfig}).items():
         rows = [(code(key.name), _default(key.default), key.description) for key in keys(schema)]
         parts += [f"### `[{section}]`", table(["Key", "Default", "Meaning"], rows)]
     return "\n\n".join(parts)

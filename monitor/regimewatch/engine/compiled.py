@@ -1,7 +1,8 @@
 """The one way this project compiles a function.
 
 numba's cache does not notice an edit to a callee in another file, so a compiled function calls
-only compiled functions of its own module.
+only compiled functions of its own module. The exceptions are the few of `addresses`, through which
+it can call any other: after an edit there, delete the `__pycache__` folders.
 """
 
 from collections.abc import Callable

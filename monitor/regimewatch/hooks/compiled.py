@@ -74,7 +74,7 @@ class CompiledScanner(ABC):
         return found
 
 
-class CompiledForecast(ABC):
+class CompiledForecast:
     """A `Forecast` whose work is one function that is compiled with `jit`.
 
     Args:
@@ -88,13 +88,15 @@ class CompiledForecast(ABC):
         self.kernel, self.state, self.parameters = kernel, state, parameters
 
     @property
-    @abstractmethod
     def upcoming(self) -> float:
-        """The forecast for the next tick."""
+        """The forecast for the next tick. Override this if it depends on that tick's time."""
+        scale = np.empty(1)
+        self.kernel(self.state.copy(), self.parameters, np.zeros(1, np.int64), np.ones(1), scale)
+        return float(scale[0])
 
     def run(self, ticks: Ticks) -> Floats:
         """The scale forecast for each tick."""
         scales = np.empty(len(ticks))
-        times, values = np.ascontiguousarray(ticks.times), np.ascontiguousarray(ticks.values)
+        times, values = np.array(ticks.times, np.int64), np.array(ticks.values, np.float64)
         self.kernel(self.state, self.parameters, times, values, scales)
         return scales

@@ -1,13 +1,12 @@
 """A fitted MEM, and its forecasts of the mean."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 import msgspec
 import numpy as np
 
-from regimewatch.plugin import Floats, Ticks
+from regimewatch.plugin import CompiledForecast, Floats, Ticks
 from regimewatch_plugins.mem import recursion
 
 
@@ -28,24 +27,16 @@ class Model(msgspec.Struct, frozen=True):
         return np.where(values == 0, self.zero, np.maximum(np.abs(values) / self.unit, 1e-30))
 
 
-class MeanForecast:
+class MeanForecast(CompiledForecast):
     """Forecasts μ, tick after tick."""
 
     def __init__(self, model: Model) -> None:
-        self._model, self._coefficients = model, np.array(model.coefficients)
-        self.state = recursion.new_state()
+        parameters = np.array([model.unit, model.zero, *model.coefficients])
+        super().__init__(recursion.forecast, recursion.new_state(), parameters)
 
     @classmethod
     def from_json(cls, model: Mapping[str, Any]) -> "MeanForecast":
         return cls(msgspec.convert(model, Model))
 
-    @property
-    def upcoming(self) -> float:
-        return self._model.unit * math.exp(recursion.log_mean(self._coefficients, self.state))
-
-    def run(self, ticks: Ticks) -> Floats:
-        return self.of(ticks.values)
-
     def of(self, values: Floats) -> Floats:
-        lagged = self._model.lagged(values)
-        return self._model.unit * recursion.forecasts(self._coefficients, self.state, lagged)
+        return self.run(Ticks(np.arange(len(values)), values))

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from regimewatch.plugin import Floats, jit
+from regimewatch.plugin import Floats, Integers, jit
 
 LAGS, WEEK, MONTH = 3, 5, 20
 
@@ -49,14 +49,14 @@ def _advance(state: Floats, value: float, log_forecast: float, har: bool) -> Non
 
 
 @jit()
-def forecasts(coefficients: Floats, state: Floats, values: Floats) -> Floats:
-    """μ for each value, from those before it. The state moves on."""
-    means, har = np.empty(len(values)), coefficients[WEEKLY] != 0 or coefficients[MONTHLY] != 0
-    for t in range(len(values)):
-        forecast = log_mean(coefficients, state)
-        means[t] = math.exp(forecast)
-        _advance(state, values[t], forecast, har)
-    return means
+def forecast(state: Floats, model: Floats, times: Integers, values: Floats, means: Floats) -> None:
+    """A forecast's kernel. `model` is a `Model`'s unit and zero, and then its coefficients."""
+    unit, zero, coefficients = model[0], model[1], model[2:]
+    har = coefficients[WEEKLY] != 0 or coefficients[MONTHLY] != 0
+    for t, value in enumerate(values):
+        log = log_mean(coefficients, state)
+        means[t] = unit * math.exp(log)
+        _advance(state, max(abs(value) / unit, 1e-30) if value else zero, log, har)
 
 
 @jit()

@@ -18,7 +18,7 @@ from typing import Self
 
 import numpy as np
 
-from regimewatch.plugin import Floats, jit
+from regimewatch.plugin import Floats, Integers, jit
 from regimewatch_plugins.news_impact.constrained import constrained_step
 
 KNOTS = np.array([-8, -4, -2.5, -1.5, -0.75, 0, 0.75, 1.5, 2.5, 4, 8])
@@ -194,6 +194,14 @@ def log_variances(values: Floats, parameters: Floats, state: Floats) -> Floats:
     for t, value in enumerate(values):
         logs[t] = _advance(state, value, parameters)[0]
     return logs
+
+
+@jit()
+def forecast(state: Floats, model: Floats, times: Integers, values: Floats, scales: Floats) -> None:
+    """A forecast's kernel. `model` is the returns' mean and deviation, and then the parameters."""
+    for t in range(len(values)):
+        log = _advance(state, (values[t] - model[0]) / model[1], model[2:])[0]
+        scales[t] = model[1] * math.exp(log / 2)
 
 
 @jit()

@@ -11,11 +11,11 @@ from typing import Annotated, Any
 import msgspec
 import numpy as np
 
-from regimewatch.plugin import Floats, StreamSettings, Ticks
-from regimewatch_plugins.news_impact import egarch
+from regimewatch.plugin import CompiledForecast, Floats, Integers, StreamSettings, Ticks, jit
+from regimewatch_plugins.news_impact import egarch, recursion
 from regimewatch_plugins.news_impact.curves import REACH
 from regimewatch_plugins.news_impact.garch import TYPICAL, NonparametricGarch
-from regimewatch_plugins.news_impact.recursion import KNOTS, filter_variances
+from regimewatch_plugins.news_impact.recursion import KNOTS
 from regimewatch_plugins.news_impact.sample import MU_RANGE, Sample, why_no_fit
 from regimewatch_plugins.news_impact.wv_arch import WvArch
 
@@ -42,22 +42,12 @@ class EgarchForecaster:
         return EgarchForecast(model)
 
 
-class EgarchForecast:
+class EgarchForecast(CompiledForecast):
+    """Its state is the fast and the slow part of the next log variance."""
+
     def __init__(self, model: Mapping[str, Any]) -> None:
-        self._mean, self._deviation = model["mean"], model["deviation"]
-        self._parameters = np.array(model["parameters"])
-        self.state = np.zeros(2)
-        """The fast and the slow part of the next log variance."""
-
-    @property
-    def upcoming(self) -> float:
-        return float(self._volatilities(np.zeros(1), self.state.copy())[0])
-
-    def run(self, ticks: Ticks) -> Floats:
-        return self._volatilities((ticks.values - self._mean) / self._deviation, self.state)
-
-    def _volatilities(self, values: Floats, state: Floats) -> Floats:
-        return self._deviation * np.exp(egarch.log_variances(values, self._parameters, state) / 2)
+        parameters = np.array([model["mean"], model["deviation"], *model["parameters"]])
+        super().__init__(egarch.forecast, np.zeros(2), parameters)
 
 
 class GarchForecaster:
@@ -78,22 +68,12 @@ class GarchForecaster:
         return GarchForecast(model)
 
 
-class GarchForecast:
+class GarchForecast(CompiledForecast):
+    """Its state is the next standardised variance."""
+
     def __init__(self, model: Mapping[str, Any]) -> None:
-        self._mean, self._deviation = model["mean"], model["deviation"]
-        self._parameters = np.array([*model["growth"], model["omega"]])
-        self.state = np.ones(1)
-        """The next standardised variance."""
-
-    @property
-    def upcoming(self) -> float:
-        return self._deviation * math.sqrt(self.state[0])
-
-    def run(self, ticks: Ticks) -> Floats:
-        innovations = (ticks.values - self._mean) / self._deviation
-        variances = filter_variances(innovations, self._parameters, self.state[0])
-        self.state[0] = variances[-1]
-        return self._deviation * np.sqrt(variances[:-1])
+        parameters = [model["mean"], model["deviation"], *model["growth"], model["omega"]]
+        super().__init__(recursion.forecast, np.ones(1), np.array(parameters))
 
 
 class WvArchForecaster:
@@ -112,22 +92,27 @@ class WvArchForecaster:
         return WvArchForecast(model)
 
 
-class WvArchForecast:
+class WvArchForecast(CompiledForecast):
+    """Its state is the next volatility."""
+
     def __init__(self, model: Mapping[str, Any]) -> None:
-        self._returns = model["mean"] + model["deviation"] * np.array(model["news"])
-        self._volatility = model["deviation"] * np.array(model["volatility"])
-        self.state = np.array([model["deviation"]])
-        """The next volatility."""
+        returns = model["mean"] + model["deviation"] * np.array(model["news"])
+        curve = np.append(returns, model["deviation"] * np.array(model["volatility"]))
+        super().__init__(_follow_curve, np.array([model["deviation"]], np.float64), curve)
 
-    @property
-    def upcoming(self) -> float:
-        return float(self.state[0])
 
-    def run(self, ticks: Ticks) -> Floats:
-        after = np.interp(ticks.values, self._returns, self._volatility)
-        scales = np.concatenate([self.state, after])
-        self.state[0] = scales[-1]
-        return scales[:-1]
+@jit()
+def _follow_curve(
+    state: Floats, curve: Floats, times: Integers, values: Floats, scales: Floats
+) -> None:
+    """`curve` holds returns, and then the volatility after each. Beyond them it is flat."""
+    returns, heights = curve[: len(curve) // 2], curve[len(curve) // 2 :]
+    for t, value in enumerate(values):
+        k = max(np.searchsorted(returns, value, side="right") - 1, 0)
+        scales[t], state[0] = state[0], heights[k]
+        if returns[0] < value < returns[-1]:
+            slope = (heights[k + 1] - heights[k]) / (returns[k + 1] - returns[k])
+            state[0] += slope * (value - returns[k])
 
 
 def _stored(sample: Sample, **curve: Any) -> dict[str, Any]:

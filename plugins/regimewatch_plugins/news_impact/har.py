@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from regimewatch.plugin import Floats, StreamSettings, Ticks, jit
+from regimewatch.plugin import CompiledForecast, Floats, Integers, StreamSettings, Ticks, jit
 
 _WEEK, _MONTH = 5, 22
 _FEWEST = 100
@@ -67,26 +67,12 @@ class LogHarForecaster:
         return LogHarForecast(model)
 
 
-class LogHarForecast:
+class LogHarForecast(CompiledForecast):
+    """Its state is the latest sizes, newest first."""
+
     def __init__(self, model: Mapping[str, Any]) -> None:
-        self._unit, self._floor = model["unit"], model["floor"]
-        self._coefficients = np.array(model["coefficients"])
-        self.state = np.ones(_MONTH)
-        """The latest sizes, newest first."""
-
-    @property
-    def upcoming(self) -> float:
-        return float(self._forecasts(self.state.copy(), np.ones(1))[0])
-
-    def run(self, ticks: Ticks) -> Floats:
-        return self._forecasts(
-            self.state, np.maximum(np.abs(ticks.values) / self._unit, self._floor)
-        )
-
-    def _forecasts(self, state: Floats, sizes: Floats) -> Floats:
-        # A matrix product would round differently in batches of different sizes.
-        logs = (_har_terms(state, sizes) * self._coefficients).sum(axis=1)
-        return self._unit * np.exp(logs.clip(-100, 100))
+        parameters = np.array([model["unit"], model["floor"], *model["coefficients"]])
+        super().__init__(_forecast, np.ones(_MONTH), parameters)
 
 
 def _floor(measures: Floats) -> float:
@@ -133,3 +119,12 @@ def _har_terms(latest: Floats, values: Floats) -> Floats:
             latest[k] = latest[k - 1]
         latest[0] = value
     return terms
+
+
+@jit()
+def _forecast(
+    latest: Floats, model: Floats, times: Integers, values: Floats, scales: Floats
+) -> None:
+    unit, floor, coefficients = model[0], model[1], model[2:]
+    for t, terms in enumerate(_har_terms(latest, np.maximum(np.abs(values) / unit, floor))):
+        scales[t] = unit * np.exp(min(max((terms * coefficients).sum(), -100.0), 100.0))

@@ -8,7 +8,7 @@ soon forgotten. `parameters` are its heights at the knots, and then ω.
 
 import numpy as np
 
-from regimewatch.plugin import Floats, jit
+from regimewatch.plugin import Floats, Integers, jit
 
 KNOTS = np.array([-10, -5, -3, -2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3, 5, 10])
 SIGNED_SQUARES = KNOTS * np.abs(KNOTS)
@@ -40,6 +40,14 @@ def filter_variances(innovations: Floats, parameters: Floats, first: float) -> F
     for t, e in enumerate(innovations):
         variances[t + 1] = _advance(variances[t], e * abs(e) / variances[t], parameters)
     return variances
+
+
+@jit()
+def forecast(state: Floats, model: Floats, times: Integers, values: Floats, scales: Floats) -> None:
+    """A forecast's kernel. `model` is the returns' mean and deviation, and then the parameters."""
+    for t in range(len(values)):
+        e, scales[t] = (values[t] - model[0]) / model[1], model[1] * np.sqrt(state[0])
+        state[0] = _advance(state[0], e * abs(e) / state[0], model[2:])
 
 
 @jit()
