@@ -11,7 +11,6 @@ from typing import Any, TypeVar
 
 from regimewatch.config.file import Config
 from regimewatch.daemon.calibrator.process import Calibrator
-from regimewatch.daemon.groups.group_set import GroupSet
 from regimewatch.daemon.incidents.tracker import IncidentSnapshot
 from regimewatch.daemon.ingest.arrivals import Arrivals
 from regimewatch.daemon.ingest.bulk import parse_at_once
@@ -21,6 +20,7 @@ from regimewatch.daemon.ingest.sessions import Sessions, acknowledge
 from regimewatch.daemon.maintenance import Maintenance
 from regimewatch.daemon.outages import Outages
 from regimewatch.daemon.streams.controls import carry_out_requests
+from regimewatch.daemon.streams.group_set import GroupSet
 from regimewatch.daemon.streams.services import SharedServices
 from regimewatch.daemon.streams.snapshot import Snapshot
 from regimewatch.daemon.streams.stream_set import StreamSet

@@ -6,8 +6,8 @@ from collections import deque
 from collections.abc import Iterable
 
 from regimewatch.daemon.calibrator.process import Calibrator
-from regimewatch.daemon.groups import upkeep
 from regimewatch.daemon.journal.retention import expire
+from regimewatch.daemon.streams import group_upkeep
 from regimewatch.daemon.streams.controls import carry_out_requests, record_failures
 from regimewatch.daemon.streams.live import LiveStream
 from regimewatch.daemon.streams.stream_set import StreamSet
@@ -53,7 +53,7 @@ class Maintenance:
         if stream_set.publisher.awaited:
             stream_set.publisher.refresh_some()
         elif group := stream_set.groups.due():
-            upkeep.tend(group, stream_set)
+            group_upkeep.tend(group, stream_set)
         elif not self._calibrator.outcomes.empty():
             self._store_outcome()
         elif self._to_adopt:
@@ -75,7 +75,7 @@ class Maintenance:
         if stream_set.services.sinks:  # An import has none, and must keep the streams it loads.
             carry_out_requests(stream_set)
         record_failures(stream_set, self._failing())
-        upkeep.review(stream_set)
+        group_upkeep.review(stream_set)
         if not self._to_adopt:
             pending = self._retry(self._store.symbols_with_pending_calibrations)
             self._to_adopt.extend(

@@ -12,7 +12,7 @@ import logging
 import math
 import time
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -76,7 +76,7 @@ class LiveGroup:
         """None while it is stale, or its members have yet to show their pace."""
         self._deriver: Deriver | None = None
         self._window = window_of(group, reductions.values())
-        self.row = dict(row or {"name": group.name, "bar": None, "silent": []})
+        self.row: dict[str, Any] = dict(row or {"name": group.name, "bar": None, "silent": []})
         """Its state for the store. It is replaced, never changed."""
         if row is None or row["definition"] != self._definition():
             self.row = self.row | {"definition": "", "stale_since": NEVER}
@@ -171,7 +171,7 @@ class LiveGroup:
         table, stored, late = rebuild.table, rebuild.stored, FOREVER
         self.stale, self._rebuild, self.due, self._awaited = False, None, math.inf, NEVER
         self.failed, self._earliest = False, time.monotonic() + _REST * self._seconds
-        self.table, self._deriver = table, table and Deriver(self.group, table)
+        self.table, self._deriver = table, Deriver(self.group, table) if table else None
         definition = self.row["definition"] if self._joined else self._definition()
         self.row = self.row | {"definition": definition, "bar": rebuild.bar, "stale_since": None}
         if not self.group.settings.bar:
@@ -278,7 +278,8 @@ def _own_ticks(
     )
     count, first = 0, FOREVER
     for k in range(len(slots)):
-        if (column := columns[min(slots[k], len(columns) - 1)]) >= 0:
+        column = columns[min(slots[k], len(columns) - 1)]
+        if column >= 0:
             for t in range(starts[k], starts[k] + counts[k]):
                 own_columns[count], own_times[count] = column, times[t]
                 own_values[count], first = values[t], min(first, times[t])

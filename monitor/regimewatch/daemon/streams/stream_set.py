@@ -9,10 +9,10 @@ import numpy as np
 from regimewatch.arrays import Integers
 from regimewatch.config.file import Config
 from regimewatch.config.settings import Kind
-from regimewatch.daemon.groups.group_set import GroupSet
 from regimewatch.daemon.incidents.tracker import IncidentTracker
 from regimewatch.daemon.ingest.arrivals import Arrivals
 from regimewatch.daemon.journal.compactor import JournalCompactor
+from regimewatch.daemon.streams.group_set import GroupSet
 from regimewatch.daemon.streams.live import LiveStream
 from regimewatch.daemon.streams.plain_runs import NOTHING_TAKEN, PlainRuns, Taken
 from regimewatch.daemon.streams.publishing import CROWD, SnapshotPublisher

@@ -105,7 +105,7 @@ class GroupSet:
                 Ticks.join([*others.values()]),
             )
             more = np.array(list(others)), starts, counts, ticks.times, ticks.values
-            moves = Moves(*map(np.concatenate, zip(moves, more, strict=True)))
+            moves = Moves._make(np.concatenate(pair) for pair in zip(moves, more, strict=True))
         derived: dict[str, Ticks] = {}
         for group in self.live:
             derived |= self.guarded(group, group.take, moves) or {}
