@@ -13,7 +13,7 @@ from regimewatch.daemon.reloading import check
 from regimewatch.plugin import hookimpl
 from regimewatch_plugins.reductions.portfolio import Portfolio
 from regimewatch_storage import tables
-from tests.daemon.inside import nanoseconds, stored
+from tests.daemon.inside import batch, nanoseconds, stored
 from tests.groups.test_analyze_group import market
 from tests.support import QUICK
 
@@ -23,18 +23,12 @@ SECTIONS = {"defaults": QUICK, "streams": {"?": {"warmup": 5000, "history": 5000
 PORTFOLIO = "group:book:portfolio"
 
 
-def crisis():
-    """Prices that move together and wildly near the end, with holidays, a split and a delisting."""
-    returns = market((640, 0.1), (70, 0.9), (50, 0.1), seed=3)
-    returns.iloc[640:710] *= 4
-    prices = 100 * np.exp(returns.cumsum())
-    prices.iloc[[100, 560, 561, 655], 0] = np.nan
-    prices.iloc[600:, 1] /= 4
-    prices.iloc[720:, 3] = np.nan
-    return prices
-
-
-PRICES = crisis()
+RETURNS = market((640, 0.1), (70, 0.9), (50, 0.1))
+RETURNS.iloc[640:710] *= 6
+PRICES = 100 * np.exp(RETURNS.cumsum())
+PRICES.iloc[[100, 560, 561, 655], 0] = np.nan  # Holidays.
+PRICES.iloc[600:, 1] /= 4  # A split.
+PRICES.iloc[720:, 3] = np.nan  # A delisting.
 
 
 def ticks(prices, **options):
@@ -57,9 +51,9 @@ def shuffled(prices, seed):
     return [{"symbol": s, "time": t, "price": p} for _, t, s, p in sorted(arrivals)]
 
 
-def assert_is_the_group_analysis(url, prices, **table):
+def assert_is_the_group_analysis(url, frame, kind="price", **table):
     with warnings.catch_warnings(action="ignore"):
-        result = analyze_group(prices, "price", **table, **QUICK)
+        result = analyze_group(frame, kind, **table, **QUICK)
     for name, expected in result.streams.items():
         record = stored(url, f"group:book:{name}")
         watched = record.ticks[record.warmup :]
@@ -131,21 +125,21 @@ def test_shuffled_ticks_and_crashes_change_nothing(book, seed):
 
 
 def test_a_complete_bar_alerts_in_the_commit_of_its_last_tick_and_names_members(book):
-    book, prices = book(members=["?"]), PRICES[:700].ffill()
-    book.feed(*ticks(prices[:630]))
-    for row in range(630, len(prices)):
-        book.inside.send(*ticks(prices[row : row + 1]))
-        assert book.inside.repository.streams([PORTFOLIO])[0]["watched"] >= row - 1
+    book, returns = book(members=["?"]), RETURNS[:690]
+    book.feed(*(batch(symbol, returns[symbol][:630]) for symbol in returns))
+    for row in range(630, len(returns)):
+        book.inside.send(*(batch(symbol, returns[symbol][row : row + 1]) for symbol in returns))
+        assert book.inside.repository.streams([PORTFOLIO])[0]["watched"] == row + 1
     told = {(n["symbol"], n["severity"]): n["summary"] for n in book.notices()}
     assert "The members that contributed most" in told[PORTFOLIO, "critical"]
     assert "The average correlation was" in told["group:book:dependence", "warning"]
-    assert_is_the_group_analysis(book.url, prices)
+    assert_is_the_group_analysis(book.url, returns, "return")
 
 
 def test_a_revision_of_a_member_withdraws_the_portfolios_alert(book):
     book, right = book(weights=WEIGHTS, reductions=["portfolio"]), PRICES[:590]
     wrong = right.copy()
-    wrong.iloc[570:, 2] *= np.exp(np.resize([0.05, 0.13, 0.02, -0.08], 20).cumsum())
+    wrong.iloc[570:, 2] *= np.exp(np.resize([0.2, 0.1, -0.15, -0.25, 0.15], 20).cumsum())
     book.feed(*ticks(wrong))
     assert any(each.end is None for each in stored(book.url, PORTFOLIO).episodes)
     book.inside.send(*ticks(right[["C"]], revise=True))

@@ -73,7 +73,8 @@ def test_a_daily_pattern_raises_alerts_until_it_is_removed():
     busy = np.where((times.hour >= 8) & (times.hour < 16), 4, 1)
     returns = pd.Series(shifting((len(times), 0.001)).to_numpy() * busy, times)
     settings = {"reference": "2021-01-13", "paths": 100, "detectors": ["warning"], "budget": 0.002}
-    assert len(regimewatch.analyze(returns, **settings).alerts) >= 5
+    # With few paths, the threshold of so small a budget depends much on the seed.
+    assert len(regimewatch.analyze(returns, **settings | {"paths": 10_000}).alerts) >= 5
     adjusted = regimewatch.analyze(returns, forecast="time-of-day", watch="residuals", **settings)
     assert adjusted.alerts.empty
     by_hour = adjusted.ticks.forecast.groupby(adjusted.ticks.index.hour).mean()

@@ -55,7 +55,7 @@ def is_genuine():
 
 
 def _manual():
-    return (ROOT / "docs/operations.md").read_text().partition("## Webhook")[2]
+    return (ROOT / "docs/webhook.md").read_text()
 
 
 def test_the_manuals_check_takes_a_notice_and_no_altered_or_old_one(

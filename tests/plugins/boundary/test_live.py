@@ -163,7 +163,7 @@ def test_the_daemon_flags_autumn_2008_and_march_2020_in_the_realized_kernel(
     start_daemon, cli, data
 ):
     table = pd.read_csv(data / "realized" / "SPX_rk_with_returns.csv")
-    daemon = start_daemon(defaults={"paths": 1000})
+    daemon = start_daemon(defaults={})
     with regimewatch.Publisher(daemon.endpoint) as feed:
         feed.send_many("SPX", table["Date"], table["rk_th2"], kind="level")
     daemon.wait_until_watching("SPX", len(table))

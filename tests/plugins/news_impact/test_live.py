@@ -68,6 +68,7 @@ def test_residuals_stay_quiet_through_a_cluster_that_returns_raise_alerts_for():
         shocks[t], variance = z * variance**0.5, 0.03 + (0.85 + 0.24 * min(z, 0) ** 2) * variance
     shared = SETTINGS | {
         "reference": 999,
+        "paths": 20_000,  # The residuals come within the sampling error of fewer.
         "detectors": ["warning"],
         "forecast": "nonparametric-garch",
     }
