@@ -91,8 +91,8 @@ def group_cost(members: int = 500, rounds: int = 500) -> float:
     """What a group adds to its members' round trips: the median of turns on two daemons."""
     group = {"all": {"members": ["S*"]}}
     with rig.watching(members) as alone, rig.watching(members, groups=group) as grouped:
-        grouped.wait_until_watching("group:all:portfolio", rig.HISTORY - 1)
-        grouped.wait_until_watching("group:all:dependence", rig.HISTORY - 1)
+        grouped.wait_until_watching("group:all:portfolio", rig.HISTORY)
+        grouped.wait_until_watching("group:all:dependence", rig.HISTORY)
         ratios = []
         for first in range(rig.HISTORY, rig.HISTORY + 9 * rounds, rounds):
             rates = [

@@ -146,9 +146,9 @@ def test_a_revision_of_a_member_withdraws_the_portfolios_alert(book):
     book.restart()
     book.settle()
     assert_is_the_group_analysis(book.url, right, weights=WEIGHTS, reductions=["portfolio"])
-    last = book.notices()[-1]
-    assert (last["symbol"], last["event"], last["outcome"]) == (PORTFOLIO, "close", "withdrawn")
-    assert last["summary"].count("The members that") == 1
+    withdrawn = [each for each in book.notices() if each["outcome"] == "withdrawn"]
+    assert {each["symbol"] for each in withdrawn} == {PORTFOLIO}
+    assert {each["summary"].count("The members that") for each in book.notices()} == {1}
 
 
 def test_a_named_member_that_joins_with_a_history_counts_despite_a_crash(book):

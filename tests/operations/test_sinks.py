@@ -267,5 +267,7 @@ def test_notices_outlive_a_failing_receiver_and_a_kill(start_daemon, receiver, i
         ]
         sent = [(n["event"], n["start"][:10]) for n in taken if n["severity"] == severity]
         assert sent == expected != []
-    assert set(taken[0]) == set(re.findall(r'^  "(\w+)":', _manual(), re.MULTILINE))
+    tables = _manual() + (ROOT / "docs/alerts.md").read_text().partition("## Episodes")[2]
+    keys = "".join(re.findall(r"^\| (`.*?) \|", tables.partition("An episode closes")[0], re.M))
+    assert {*taken[0], "test"} == set(re.findall(r"`(\w+)`", keys))
     assert not re.search(f"hunter2|token|{SECRET[6:20]}", daemon.log.read_text())
