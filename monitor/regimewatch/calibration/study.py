@@ -1,7 +1,6 @@
 """Making a calibration: the material that jobs, selectors, null models and detectors work on."""
 
 import math
-import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from msgspec.structs import replace
 from regimewatch.arrays import Floats
 from regimewatch.calibration.maxima import Map, leading_maxima, ranking_of, rows_for
 from regimewatch.config.settings import DIVERGENCES, Kind, StreamSettings
+from regimewatch.engine.compiled import cores
 from regimewatch.engine.density import Density, memory
 from regimewatch.engine.fast_forward import FastForward
 from regimewatch.engine.pilot import Pilot
@@ -36,11 +36,6 @@ _LONGEST_BURN_IN = 20_000
 _AFFORDABLE = 2_000  # Ticks a path, on a lattice of ordinary size, before paths are thinned.
 _FEWEST_LEADERS = 50
 _LONGEST_ROW = 8_000  # Ticks of a pilot run, which holds all its random numbers.
-
-
-def cores() -> int:
-    """How many processors this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def on_all_cores(work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:

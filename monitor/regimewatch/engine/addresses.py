@@ -12,6 +12,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, is_jitted
@@ -86,6 +87,20 @@ def _array_at(typing: Any, address: Any, shape: Any, dtype: Any) -> Any:
 array_at: Callable[[int, tuple[int, ...], Any], Any] = intrinsic(_array_at)
 """For compiled code: `array_at(address, shape, dtype)`. Unlike `numba.carray`, it counts no
 references, and so serves functions that are compiled with `_nrt=False`."""
+
+
+def _prefetch(typing: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, typed: Any, values: Any) -> None:
+        word, pointer = ir.IntType(32), builder.inttoptr(values[0], cgutils.voidptr_t)
+        signature = ir.FunctionType(ir.VoidType(), [pointer.type, word, word, word])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [pointer.type], signature)
+        builder.call(hint, [pointer, word(0), word(2), word(1)])  # To read, from level 2, as data.
+
+    return types.none(types.int64), generate
+
+
+prefetch: Callable[[int], None] = intrinsic(_prefetch)
+"""For compiled code: have the processor begin to load the memory at any address."""
 
 
 @jit(inline="always")

@@ -5,6 +5,7 @@ only compiled functions of its own module. The exceptions are the few of `addres
 it can call any other: after an edit there, delete the `__pycache__` folders.
 """
 
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -35,6 +36,11 @@ def jit(**options: Any) -> Callable[[Function], Function]:
         return compiled
 
     return compile_
+
+
+def cores() -> int:
+    """How many processors this process may use, and so how many threads compiled code can fill."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class _TolerantCache(FunctionCache):  # type: ignore[misc]

@@ -26,6 +26,7 @@ from regimewatch.engine.addresses import (
     caller,
     entry_of,
     floats_at,
+    prefetch,
 )
 from regimewatch.engine.compiled import jit
 from regimewatch.engine.table import PHASES, RESOLUTION
@@ -67,6 +68,9 @@ _DRIFT = NUMBER(VECTOR, NUMBER, VECTOR)
 _scan, _forecast, _advance, _tail, _score, _drift = map(
     caller, (SCAN, FORECASTING, _ADVANCE, _TAIL, _SCORE, _DRIFT)
 )
+_MONITOR_BYTES, _PART_BYTES = MONITOR.itemsize, PART.itemsize
+_FETCHED_NUMBERS, _FETCHED_CELLS = 32, 1024
+_WHOLE_ROWS = lattice.CDF, lattice.SPAN, lattice.REF_CDF  # A tick reads these from end to end.
 WIDEST_TABLE = 64 * RESOLUTION
 _SCRATCH = max(KEPT, WIDEST_TABLE + 1)
 _inline = jit(_nrt=False, forceinline=True)
@@ -250,6 +254,35 @@ def _step(monitor: Any, work: Any, scratch: Floats, entries: Any) -> int:
         halt = DONE
 
 
+@_inline
+def _fetch(address: int, size: int) -> None:
+    for line in range(address, address + size + 63, 64):
+        prefetch(line)
+
+
+@_inline
+def _fetch_ahead(monitors: Integers, k: int) -> None:
+    """Begin to load what the next monitors will need. A market's state outgrows the caches.
+
+    Each is fetched in three turns, as its addresses are found in what the turn before has loaded.
+    """
+    last = len(monitors) - 1
+    _fetch(monitors[min(k + 3, last)], _MONITOR_BYTES)
+    monitor = array_at(monitors[min(k + 2, last)], (1,), MONITOR)[0]
+    for span in (monitor.lattice, monitor.tail, monitor.scorecard):
+        _fetch(span.address, 8 * span.size)
+    _fetch(monitor.scanners.address, _PART_BYTES * monitor.scanners.size)
+    for span in (monitor.recent_times, monitor.recent_values):
+        prefetch(span.address + 8 * (monitor.tick & (KEPT - 1)))
+    monitor = array_at(monitors[min(k + 1, last)], (1,), MONITOR)[0]
+    for part in array_at(monitor.scanners.address, (monitor.scanners.size,), PART):
+        _fetch(part.state.address, 8 * min(part.state.size, _FETCHED_NUMBERS))
+        _fetch(part.parameters.address, 8 * min(part.parameters.size, _FETCHED_NUMBERS))
+    size = min(int(floats_at(monitor.lattice)[lattice.SIZE]), _FETCHED_CELLS)
+    for row in _WHOLE_ROWS:
+        _fetch(monitor.cells.address + 8 * row * (monitor.cells.size // lattice.ROWS), 8 * size)
+
+
 @jit(_nrt=False)
 def _step_all(
     monitors: Integers,
@@ -265,6 +298,7 @@ def _step_all(
     first: int,
 ) -> None:
     for k in range(first, len(monitors)):
+        _fetch_ahead(monitors, k)
         monitor, start, stop = array_at(monitors[k], (1,), MONITOR)[0], starts[k], stops[k]
         work = times[start:stop], values[start:stop], watched[start:stop], statistics[start:stop]
         if monitor.halt == DONE:

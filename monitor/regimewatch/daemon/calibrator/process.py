@@ -8,8 +8,8 @@ from multiprocessing.process import BaseProcess
 from queue import Empty, Queue, SimpleQueue
 
 from regimewatch.calibration.stored import lower_priority
-from regimewatch.calibration.study import cores
 from regimewatch.daemon.calibrator.worker import serve
+from regimewatch.engine.compiled import cores
 from regimewatch.stream.scheduling import CalibrationRequest
 from regimewatch_storage.store import Row
 

@@ -19,6 +19,7 @@ from regimewatch.engine.ticks import COLUMNS
 from regimewatch.persistence.tail import STEPS, TICKS, WATCHED
 from regimewatch.stream import step
 from regimewatch.stream.plain import Runs, admit_plain
+from regimewatch.stream.sharing import step_shared
 from regimewatch_storage.store import Changes
 
 
@@ -101,7 +102,7 @@ class PlainRuns:
         runs = np.flatnonzero(monitors)
         starts, stops = taken.starts[runs], (taken.starts + taken.counts)[runs]
         outcomes = np.empty((len(runs), 2), np.int64)
-        errors = step.step(monitors[runs], starts, stops, work, outcomes)
+        errors = step_shared(monitors[runs], starts, stops, work, outcomes)
         for k in np.flatnonzero(outcomes[:, 0] != step.DONE).tolist():
             stream = self._stream(taken.slots[runs[k]])
             if k in errors:
