@@ -54,10 +54,10 @@ class Maintenance:
             stream_set.publisher.refresh_some()
         elif group := stream_set.groups.due():
             group_upkeep.tend(group, stream_set)
-        elif not self._calibrator.outcomes.empty():
-            self._store_outcome()
         elif self._to_adopt:
             self.adopt([self._to_adopt.popleft()])
+        elif not self._calibrator.outcomes.empty():
+            self._store_outcome()
         elif stream_set.compactor.unsaved:
             stream_set.compactor.save_some(changes := Changes())
             stream_set.commit([], changes)
@@ -135,7 +135,7 @@ class Maintenance:
             self._fail(request.symbol, outcome)
         else:
             self._stream_set.commit([], Changes(calibrations=[outcome]))
-            self.adopt([request.symbol])
+            self._to_adopt.append(request.symbol)
 
     def _fail(self, symbol: str, cause: str) -> None:
         self._stream_set.services.failures["calibration"] += 1

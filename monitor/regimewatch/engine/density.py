@@ -11,6 +11,7 @@ from regimewatch.engine.table import KernelTable
 
 MOST_CELLS = 65_536
 _LONGEST_LAG = 250
+_LEAST_SLACK, _MOST_SLACK = 0.04, 0.5
 _FIXED_SCALARS, _FIXED_ROWS = 15, 9  # All that a dump needs to hold under a fixed reference.
 
 
@@ -39,7 +40,7 @@ class Density:
         baseline: float | None = None,
     ) -> None:
         self.table = table
-        self.cells = np.zeros((lattice.ROWS, 0))
+        self.cells, self._slack = np.zeros((lattice.ROWS, 0)), _LEAST_SLACK
         self.state = np.zeros(lattice.SCALARS)
         self.state[[lattice.STRIDE, lattice.WEIGHT, lattice.REF_SPREAD]] = 1.0
         self.state[lattice.STEP] = table.step
@@ -70,14 +71,18 @@ class Density:
         return out
 
     def make_room(self) -> None:
-        """Move `cells` to an array that is large enough for the next tick."""
+        """Move `cells` to an array that is large enough for the next tick.
+
+        Each move leaves more to spare, as a calm stream seldom needs one and a crisis needs many.
+        """
         self._reserve(lattice.room_needed(self.state, self.table.width))
+        self._slack = min(2 * self._slack, _MOST_SLACK)
 
     def take_reference(self) -> None:
         """Measure divergences from now on: from the baseline, or else from today's density."""
         lattice.take_reference(self.cells, self.state)
-        if self.cells.shape[1] > 4 * (self.size + self.table.width):
-            self._reserve(self.size)
+        self._slack = _LEAST_SLACK
+        self._reserve(self.size + self.table.width)
 
     def reference(self) -> "Density":
         """The reference that divergences are measured from, as a density of its own."""
@@ -116,7 +121,7 @@ class Density:
 
     def _reserve(self, cells: int) -> None:
         # An odd number of cache lines to a row keeps the rows out of each other's cache sets.
-        capacity = 8 * (math.ceil(1.04 * cells / 8) | 1)
+        capacity = 8 * (math.ceil((1 + self._slack) * cells / 8) | 1)
         grown = _pages(lattice.ROWS * capacity).reshape(lattice.ROWS, capacity)
         grown[:, : self.size] = self.cells[:, : self.size]
         self.cells = grown

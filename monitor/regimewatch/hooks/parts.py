@@ -273,7 +273,7 @@ class Panel:
     draw: Callable[[Page, Any], None]
 
 
-class Message(msgspec.Struct, frozen=True):
+class Message(msgspec.Struct, frozen=True, gc=False):
     """One encoded message, and where it stands in its sender's session if it has one."""
 
     payload: bytes

@@ -224,7 +224,7 @@ class StreamMonitor:
             statistics[:, FORECAST] = self.forecast.run(Ticks(times, values))
         elif halt == step.NEEDS_ROOM:
             self.density.make_room()
-            self.attach()
+            self.state.point_at("cells", self.density.cells)
         elif halt == step.NEEDS_SIGNALS:
             self._signal(work.part(record["start"], record["stop"]), events)
         elif halt == step.NEEDS_REVIEW:

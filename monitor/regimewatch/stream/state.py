@@ -54,6 +54,7 @@ class MonitorState:
         self.reference, self.reference_shape = saved.reference, saved.reference_shape
         self.since, self.calibrated, self.latest = saved.since, saved.calibrated, saved.latest
         self.waiting, self.waits_for = saved.waiting, saved.waits_for
+        self._arrays: dict[str, NDArray[Any]] = {}
         self._held: list[NDArray[Any]] = []
 
     @property
@@ -72,11 +73,15 @@ class MonitorState:
         self, arrays: Mapping[str, NDArray[Any]], scanners: list[Scanner], forecast: Forecast | None
     ) -> None:
         """Point the record at a monitor's parts, and keep their arrays alive for as long."""
-        record, self._held = self.record, list(arrays.values())
+        record, self._held = self.record, []
         self._scanners = np.array([self._part(each) for each in scanners], step.PART)
         for name, array in {**arrays, "scanners": self._scanners}.items():
-            record[name] = span_of(array, array.dtype)
+            self.point_at(name, array)
         record["forecast"], record["origin"] = self._part(forecast), self.reference.tick
+
+    def point_at(self, name: str, array: NDArray[Any]) -> None:
+        """Put one array in the place of another."""
+        self.record[name], self._arrays[name] = span_of(array, array.dtype), array
 
     def stops(self) -> list[int | None]:
         """For each scanner, where in the stretch its kernel stopped; None if it has no kernel."""

@@ -27,9 +27,9 @@ from regimewatch_plugins.sources.curve import Authenticator
 
 _TYPES = {"router": zmq.ROUTER, "pull": zmq.PULL, "sub": zmq.SUB}
 # What one transaction takes at most.
-_MOST_MESSAGES, _MOST_BYTES = 40_000, 2**22
+_MOST_MESSAGES, _MOST_BYTES = 20_000, 2**22
 _QUEUED = 32  # Messages for each connection whose sender can wait.
-_FLOOD, _FLOOD_PACE_SECONDS, _FLOOD_GRACE_SECONDS = 500, 30e-6, 0.02
+_FLOOD, _FLOOD_PACE_SECONDS, _FLOOD_GRACE_SECONDS = 2000, 10e-6, 0.02
 _INBOX_BYTES, _OVERHEAD_BYTES = 2**27, 128
 # After how long without a `receive` the socket is read in the background. A PUB socket drops what
 # is not read. A `Publisher` connects again after 30 s, and would leave one more full queue behind.
@@ -104,7 +104,7 @@ class ZeroMQSource:
         """
         messages: list[Message] = []
         size, read, flags = 0, self._read, _NOBLOCK
-        start = time.monotonic() + (_FLOOD_GRACE_SECONDS if self._flooded else 0.001)
+        start = time.monotonic() + (_FLOOD_GRACE_SECONDS if self._flooded else 0.0003)
         while size < _MOST_BYTES and (count := len(messages)) < _MOST_MESSAGES:
             if count >= _QUEUED and not count % 8:
                 flags = 0 if time.monotonic() < start + count * _FLOOD_PACE_SECONDS else _NOBLOCK
@@ -188,12 +188,12 @@ class ZeroMQSource:
     def _read_routed(self, flags: int) -> Message:
         # A frame object knows whether more follow, which is quicker than asking the socket.
         receive = self._socket.recv
-        peer, frame = receive(flags), receive(0, copy=False)
+        peer, frame = receive(flags), receive(0, False)
         first = frame.bytes
         if not frame.more:
             return Message(first, peer)
         while frame.more:
-            frame = receive(0, copy=False)
+            frame = receive(0, False)
         return read_message(first, frame.bytes, peer)
 
     def _read_plain(self, flags: int) -> Message | None:

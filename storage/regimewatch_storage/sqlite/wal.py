@@ -9,8 +9,8 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-WAL_BYTES = 2**22
-"""The size at which the log is due a checkpoint, and to which it then shrinks."""
+WAL_BYTES = 2**21
+"""The size at which the log is due a checkpoint, which ticks wait for, and to which it shrinks."""
 
 
 def configure(connection: sqlite3.Connection) -> None:

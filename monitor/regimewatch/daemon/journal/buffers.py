@@ -6,7 +6,7 @@ A stream's buffer holds what the tail has of it, until Python turns to the strea
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,17 +72,20 @@ class Buffered(NamedTuple):
         self, symbols: Sequence[str], partitions: Integers, progress: Integers, positions: Records
     ) -> Iterator[Row]:
         """Each argument has a row for each of these runs, which must be in order of partition."""
-        cuts = [*np.flatnonzero(np.diff(partitions, prepend=-1)).tolist(), len(symbols)]
-        ends = np.vstack([np.zeros(_PARTS, np.int64), self.sizes.cumsum(axis=0)])[cuts].tolist()
+        cuts = np.flatnonzero(np.diff(partitions, prepend=-1, append=-1))
+        ends = 8 * np.vstack([np.zeros(_PARTS, np.int64), self.sizes.cumsum(axis=0)])[cuts]
         by_run = progress, positions, (8 * self.sizes).astype("<i4")
-        for (a, b), (starts, stops) in zip(pairwise(cuts), pairwise(ends), strict=True):
-            fields = [each[a:b].tobytes() for each in by_run]
-            fields += [
-                part[start:stop].tobytes()
-                for part, start, stop in zip(self.parts, starts, stops, strict=True)
-            ]
-            columns = tail.Columns(list(symbols[a:b]), *fields)  # type: ignore[arg-type]
+        fields = [_pieces(each, cuts * each.strides[0]) for each in by_run]
+        fields += map(_pieces, self.parts, ends.T)
+        for (a, b), pieces in zip(pairwise(cuts.tolist()), zip(*fields, strict=True), strict=True):
+            columns = tail.Columns(list(symbols[a:b]), *pieces)
             yield {"partition": int(partitions[a]), "entries": tail.encode(columns)}
+
+
+def _pieces(array: NDArray[Any], offsets: Integers) -> list[Any]:
+    """The bytes between each offset and the next, uncopied."""
+    whole = array.reshape(-1).view(np.uint8).data
+    return [whole[start:stop] for start, stop in pairwise(offsets.tolist())]
 
 
 def fill(addresses: Integers, additions: Additions) -> Buffered:
