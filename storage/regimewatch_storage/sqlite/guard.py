@@ -48,8 +48,9 @@ class FileGuard:
     def checkpoint_if_due(self) -> None:
         self.check()
         with self._checking():
-            if (size := self._wal.stat().st_size) > self._due_at:
-                self._due_at = WAL_BYTES + (0 if self._checkpointer.checkpoint() else size)
+            if (size := self._wal.stat().st_size) <= self._due_at:
+                return
+            self._due_at = WAL_BYTES + (0 if self._checkpointer.checkpoint() else size)
         self.check()  # Takes note of the new generation.
 
     def close(self) -> None:

@@ -154,7 +154,7 @@ class StreamSet:
         self._note_unsaved(slots)
         self.commit(applied.others, changes, len(slots))
         self.publisher.note_moved(slots)
-        self.publish(touched, defer_risk=len(touched) > CROWD)
+        self.publish(touched, defer_risk=len(touched) + len(slots) > CROWD)
 
     def commit(self, moved: Sequence[LiveStream], changes: Changes, runs: int = 0) -> None:
         """`moved` have made an entry since the last commit, and `runs` others a plain run."""
