@@ -10,12 +10,14 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
+import numpy as np
 import zmq
 from sqlalchemy import Table
 
 from benchmarks.speed.baseline import BANDWIDTH, DISCOUNT, returns
 from regimewatch import Publisher
 from regimewatch.client import wire
+from regimewatch.config.settings import Kind
 from regimewatch.daemon.local import LocalDaemon
 from regimewatch_storage import tables
 from regimewatch_storage.checksums import with_checksums
@@ -33,7 +35,11 @@ def symbols(count: int) -> list[str]:
 
 @contextmanager
 def watching(
-    streams: int, url: str | None = None, history: int = HISTORY, **sections: Any
+    streams: int,
+    url: str | None = None,
+    history: int = HISTORY,
+    kind: Kind = "return",
+    **sections: Any,
 ) -> Iterator[LocalDaemon]:
     """A daemon whose streams are copies of one that it calibrated on `history` ticks.
 
@@ -48,7 +54,10 @@ def watching(
             **sections,
         )
         with daemon, Publisher(daemon.endpoint) as feed:
-            feed.send_many(first, range(START, START + history * STEP, STEP), returns(history))
+            times, values = range(START, START + history * STEP, STEP), returns(history)
+            if kind == "price":  # The last is 1.
+                values = np.exp(values.cumsum() - values.sum())
+            feed.send_many(first, times, values, kind=kind)
             feed.flush()
             daemon.wait_until_watching(first, history)
         _copy_stream(daemon.sections["storage"]["url"], first, others)
@@ -86,11 +95,13 @@ def encode(symbol: str, numbers: int | range, values: float | list[float]) -> by
     return msgspec.msgpack.encode({"symbol": symbol, "time": times, "return": values})
 
 
-def encode_round(names: list[str], number: int, values: list[float]) -> bytes:
+def encode_round(
+    names: list[str], number: int, values: list[float], kind: Kind = "return"
+) -> bytes:
     """One message with a tick for each of these streams."""
     time = START + number * STEP
     return msgspec.msgpack.encode(
-        [{"symbol": s, "time": time, "return": v} for s, v in zip(names, values, strict=True)]
+        [{"symbol": s, "time": time, kind: v} for s, v in zip(names, values, strict=True)]
     )
 
 

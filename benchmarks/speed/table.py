@@ -26,7 +26,9 @@ def ingest_rows(baseline: float) -> Rows:
     early, late = ingest.batch_rates()
     yield _rate("Socket to commit, batches of 1,000", early.by_clock, baseline)
     yield _rate("The same, with ten times the stored history", late.by_clock, baseline)
-    yield _rate("Round trips of 1,000 streams", ingest.round_trip_rate().by_clock, baseline)
+    for kind in ("return", "price"):
+        rate = ingest.round_trip_rate(kind).by_clock
+        yield _rate(f"Round trips, a {kind} for each of 1,000 streams", rate, baseline)
     for streams, rounds in [(1000, 600), (10_000, 60)]:
         rate = max(ingest.single_rate(streams, rounds).by_clock for _ in range(3))
         yield _rate(f"One tick a message, {streams:,} streams", rate, baseline)
