@@ -9,6 +9,7 @@ import regimewatch
 from regimewatch.daemon.journal import compactor
 from regimewatch.daemon.streams.live import LiveStream
 from regimewatch.daemon.streams.publishing import CROWD
+from regimewatch.stream import sharing
 from tests.daemon.inside import assert_is_the_analysis, nanoseconds, stored
 from tests.support import QUICK, shifting
 
@@ -38,6 +39,7 @@ def market(tmp_path, inside):
 
 def test_every_stream_equals_its_analysis_through_a_crash_of_market_and_daemon(market, monkeypatch):
     monkeypatch.setattr(compactor, "_TAIL_BYTES", 500_000)
+    monkeypatch.setattr(sharing, "_MONITORS_A_TURN", 2)  # So that threads share the step.
     for row in range(WARM, len(TIMES)):
         market.send(ticks(row))
         market.daemon.maintain()

@@ -189,6 +189,7 @@ class Daemon:
 
     def wait_until_watched(self, symbols):
         """Wait until these streams are calibrated, and have no tick left to watch."""
+        self.wait(lambda: not self.metric("group_stale"), "derived its groups")
         for symbol in symbols:
             self.wait(
                 lambda symbol=symbol: (

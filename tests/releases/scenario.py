@@ -7,6 +7,7 @@
 | PINNED | a set reference | past episodes and an open one |
 | VOLUME | a set reference and a forecast | calm levels |
 | PLUGIN | a set reference, and the plugin's parts | a past episode and an open one |
+| group:desk:portfolio | of PINNED and PLUGIN, in releases with groups | likewise, and incidents |
 """
 
 import hashlib
@@ -21,6 +22,7 @@ from tests.releases.harness import CONFIG, STORE, Daemon, Receiver, run
 
 FIRST_DAY = 10_957  # 2000-01-01, counted from 1970.
 SESSION = "desk-1"
+_DERIVED = "group:desk:portfolio"
 COPIES = ("store", "backup")
 
 # By stream: its kind, then (ticks, scale) stretches for each of three phases. The webhook takes the
@@ -64,7 +66,7 @@ def load_program(path):
 
 def fill_store(daemon, receiver, sender):
     """Send the first two phases, which leave episodes open and their notices undelivered."""
-    calibrated = [symbol for symbol in _STREAMS if symbol != "WARMING"]
+    calibrated = [symbol for symbol in _STREAMS if symbol != "WARMING"] + [_DERIVED]
     for batch in made_up_ticks(0):
         sender.publish(daemon.endpoint, **batch)
     daemon.wait_until_watched(calibrated)
