@@ -17,6 +17,7 @@ from benchmarks.markets import WARMUP, YEAR, daily, in_parallel
 USUAL, CHANGE_AT = 0.3, WARMUP + 60
 SHOCKS = ("joint", "independent")
 DECOYS = {
+    "nothing changes": (0, 1.0),
     "every volatility triples": (10, 3.0),
     "half of the volatilities triple": (5, 3.0),
     "half of the members leave": (5, np.nan),

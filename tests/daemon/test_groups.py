@@ -179,7 +179,9 @@ def test_a_silent_member_is_named_and_does_not_stall_its_group(book, caplog, cli
     assert "Group book goes on without: D." in caplog.text
     config = tmp_path / "desk.toml"
     config.write_text(f'[storage]\nurl = "{book.url}"\n[groups.book]\nmembers = ["?"]\n')
-    assert "Group book: It goes on without D." in str(cli("status", "--config", config))
+    assert "Group book: It goes on without D, for want of ticks." in str(
+        cli("status", "--config", config)
+    )
 
 
 def test_no_sender_can_move_a_derived_stream_and_levels_are_left_out(book, caplog):
@@ -225,7 +227,7 @@ def test_a_cluster_refuses_groups_at_start(plugins):
         check(replace(config, source=nats.source), plugins)
 
 
-def test_a_real_daemon_that_is_killed_equals_the_analysis(new_daemon):
+def test_a_real_daemon_that_is_killed_equals_the_analysis(new_daemon, cli):
     daemon = new_daemon(**SECTIONS, groups={"book": {"weights": WEIGHTS}})
     daemon.start()
     with Publisher(daemon.endpoint) as feed:
@@ -249,6 +251,9 @@ def test_a_real_daemon_that_is_killed_equals_the_analysis(new_daemon):
         )
     daemon.wait(lambda: daemon.metric("group_silent_members", group="book") == 1, "missed D")
     assert_is_the_group_analysis(daemon.sections["storage"]["url"], PRICES, weights=WEIGHTS)
+    daemon.configure(groups={"book": {"weights": WEIGHTS | {"TYPO": 1}}})
+    told = cli("reload", daemon.process.pid, "--config", daemon.config).err
+    assert 'Group book goes without "TYPO", as it has no tick.' in told
 
 
 def test_an_import_derives_the_group(cli, tmp_path):

@@ -163,6 +163,24 @@ def test_an_alert_is_sent_after_all_if_its_incident_is_undone(desk, outcome):
     assert not desk.daemon.daemon.incidents.replaced
 
 
+def test_an_alert_is_not_sent_while_another_groups_incident_stands_in_for_it(desk):
+    desk.restart(groups={"book": GROUP, "desk": GROUP})
+    desk.feed_daily(market("AB", 20, ("A", "critical", 10), ("B", "critical", 11)))
+    desk.restart(groups={"desk": GROUP})
+    assert "open B critical" not in desk.heard(incidents="instead")
+    assert desk.daemon.daemon.incidents.replaced["B", "critical"][0] == "desk"
+    desk.restart(groups={})
+    assert desk.heard(incidents="instead").count("open B critical") == 1
+
+
+def test_a_revision_that_moves_an_alert_into_an_incident_gives_no_false_all_clear(desk):
+    others = ("B", "critical", 11), ("C", "critical", 12)
+    desk.feed_daily(market("ABC", 20, ("A", "critical", 10), *others))
+    desk.feed(market("ABC", 20, ("A", "critical", 13), *others)[["A"]], revise=True)
+    of_a = [each for each in desk.heard(incidents="instead") if " A " in each]
+    assert of_a == ["open A critical", "close A critical", "open A critical"]
+
+
 def test_a_new_group_finds_its_old_incidents_and_tells_only_of_the_open_one(desk):
     desk.restart(groups={})
     desk.feed(CRASH)

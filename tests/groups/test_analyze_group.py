@@ -9,7 +9,7 @@ import pytest
 import regimewatch
 from benchmarks.alerts import correlation as study
 from regimewatch import InputError, RegimewatchWarning, analyze_group
-from regimewatch.plugin import hookimpl
+from regimewatch.plugin import Rows, hookimpl
 from regimewatch.plugin.numerics import average_correlation
 from tests.support import QUICK
 
@@ -94,6 +94,17 @@ def test_correlation_keeps_its_budget_and_is_quick():
     assert sum(study.fooled(10, 3.0, "joint", seed) for seed in range(20)) <= 4
     assert np.median([study.delay(0.7, "joint", seed) for seed in range(20)]) <= 14 + 4
     assert np.median([study.delay(0.05, "joint", seed) for seed in range(20)]) <= 40 + 12
+
+
+def test_members_that_leave_do_not_pass_for_a_change_of_correlation():
+    assert sum(study.fooled(5, np.nan, "joint", seed) for seed in range(20)) <= 5
+
+
+def test_the_correlation_after_a_crash_is_not_that_of_the_crash(plugins):
+    values = market((300, 0.3), (8, 0.99), (40, 0.3), count=10).to_numpy().copy()
+    values[300:308] *= 15
+    told = plugins.reductions["dependence"].explain(Rows([*"ABCDEFGHIJ"], None, values), 50, 300)
+    assert float(re.search(r"and is (\S+) over", told)[1]) < 0.6 < average_correlation(values[300:])
 
 
 def test_a_plugin_adds_a_reduction():

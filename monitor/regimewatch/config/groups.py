@@ -34,6 +34,11 @@ def owner_of(symbol: str) -> str | None:
     return found[1] if found else None
 
 
+def has_risk(symbol: str, kind: str) -> bool:
+    """Whether a stream's risk figures mean anything. Those of a derived level, a share, do not."""
+    return kind != "level" or not owner_of(symbol)
+
+
 class GroupConfig(msgspec.Struct, frozen=True, kw_only=True):
     members: Annotated[
         tuple[str, ...],

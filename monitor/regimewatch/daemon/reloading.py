@@ -1,7 +1,7 @@
 """Checking a configuration against the plugins, at start and again on SIGHUP."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from regimewatch.config.file import Config, load_config
@@ -12,6 +12,7 @@ from regimewatch.errors import InputError, RegimewatchError
 from regimewatch.groups.deriving import with_derived_settings
 from regimewatch.hooks.parts import Sink
 from regimewatch.hooks.registry import Registry
+from regimewatch.text import printable
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +23,8 @@ class Reloads:
 
     count: int = 0
     refusal: str | None = None
+    remarks: list[str] = field(default_factory=list)
+    """On what looks like a mistake in the settings that the last one put in force."""
 
 
 def check(config: Config, plugins: Registry) -> dict[str, Sink]:
@@ -38,32 +41,40 @@ def check(config: Config, plugins: Registry) -> dict[str, Sink]:
     return open_sinks(config, plugins)
 
 
-def reload(path: Path | None, daemon: Daemon, sink_workers: SinkWorkers) -> str | None:
-    """Put the file's stream settings, groups and sink options in force, or else return why not."""
+def reload(path: Path | None, daemon: Daemon, sink_workers: SinkWorkers, told: Reloads) -> None:
+    """Put the file's stream settings, groups and sink options in force, or else tell why not."""
+    told.refusal, told.remarks = None, []
     if path is None:
         log.warning("There is nothing to reload: the daemon was started without --config.")
-        return None
+        return
     try:
         config = load_config(path)
         sinks = check(config, daemon.plugins)
         check(replace(config, source=daemon.config.source, sinks={}), daemon.plugins)
     except RegimewatchError as error:
         log.error("The old settings stay in force. %s", error)
-        return str(error)
+        told.refusal = str(error)
+        return
     daemon.reload(config)
     for name in sinks.keys() & sink_workers.keys():
         sink_workers[name].replace_sink(sinks[name])
     log.info("Reloaded %s.", path)
-    remark_on_tables(config, daemon)
+    told.remarks = remark_on_tables(config, daemon)
     if fixed := _needing_restart(daemon.config, config):
         log.warning("The changes to %s take a restart.", ", ".join(fixed))
-    return None
 
 
-def remark_on_tables(config: Config, daemon: Daemon) -> None:
-    """Log the [streams] tables that match no stream, unless other daemons may hold those."""
-    if not daemon.lease.shared and (remark := config.streams.remark(daemon.snapshots)):
+def remark_on_tables(config: Config, daemon: Daemon) -> list[str]:
+    """Log and give the names that match no stream, unless other daemons may hold those."""
+    if daemon.lease.shared:
+        return []
+    remarks = list(filter(None, [config.streams.remark(daemon.snapshots)]))
+    for name, group in config.groups.items() if daemon.snapshots else ():
+        for symbol in [each for each in group.named if each not in daemon.snapshots][:5]:
+            remarks.append(f'Group {name} goes without "{printable(symbol)}", as it has no tick.')
+    for remark in remarks:
         log.warning("%s", remark)
+    return remarks
 
 
 def _needing_restart(running: Config, wanted: Config) -> list[str]:

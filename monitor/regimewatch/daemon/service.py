@@ -97,7 +97,7 @@ class _Supervisor:
         if self._reload_asked and self._daemon.ready:
             self._reload_asked = False
             self._systemd.reloading()
-            self.reloads.refusal = reload(self._path, self._daemon, self._sink_workers)
+            reload(self._path, self._daemon, self._sink_workers, self.reloads)
             self.reloads.count += 1
             self._systemd.reloaded(self.reloads.refusal is None)
 

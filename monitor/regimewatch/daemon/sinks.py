@@ -72,8 +72,8 @@ class FilteredSink:
             self.sink(notice | {"severity": passing[-1]})
 
     def _wants_alert(self, notice: Mapping[str, Any]) -> bool:
-        if RELEASED_BY in notice:  # The others had it when it opened.
-            return self._replaces(notice[RELEASED_BY], notice["severity"])
+        if RELEASED_BY in notice and not self._replaces(notice[RELEASED_BY], notice["severity"]):
+            return False  # It had the notice when the alert opened.
         groups = notice.get(REPLACED_BY, ())
         return not any(self._replaces(group, notice["severity"]) for group in groups)
 

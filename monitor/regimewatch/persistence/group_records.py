@@ -30,8 +30,9 @@ class GroupState(NamedTuple):
 
     def caveats(self) -> list[str]:
         """Sentences on what its streams lack."""
+        names = listed(list(map(printable, self.silent)), 20)
         waiting = ["Its streams wait for the daemon to derive them afresh."] * self.stale
-        return waiting + [f"It goes on without {listed(self.silent, 20)}."] * bool(self.silent)
+        return waiting + [f"It goes on without {names}, for want of ticks."] * bool(names)
 
 
 def group_states(repository: Repository, names: Iterable[str]) -> list[GroupState]:

@@ -62,7 +62,7 @@ def _key_figures(episode: Episode) -> list[KeyFigure]:
         KeyFigure("Threshold", number(episode.threshold), name),
         KeyFigure("When it opened", number(episode.value), f"{name}, {short_time(episode.start)}"),
         KeyFigure(
-            "At its peak",
+            "At its peak" + ", by another measure" * (episode.peak_statistic != episode.statistic),
             number(episode.peak_value),
             f"{_name(episode.peak_statistic)}, {short_time(episode.peak)}",
         ),
@@ -74,7 +74,7 @@ def _add_trigger(page: ReportPage, timeline: Timeline, episode: Episode, opening
     statistic = episode.statistic
     if statistic not in time_charts.NAMES:
         page.text(
-            f"The statistic “{_name(statistic)}” is stored where an alert opens and peaks, and not "
+            f"The statistic “{_name(statistic)}” is stored where an alert opens, and not "
             "for every tick. The Hellinger distance below shows how the density moved meanwhile."
         )
         page.chart(_crossing_chart(episode))

@@ -77,8 +77,9 @@ def _add_chart(
         return
     page.text(
         "At the top is the share of the members in each incident. Below it each member has a row, "
-        "which is darker where it moved more than it usually does, with a dot where it joined an "
-        f"incident. Then comes the average correlation of all pairs over the last {WINDOW} bars."
+        "which is darker where it moved more than it usually does, grey where it had no tick, and "
+        "has a dot where it joined an incident. Then come the average correlation of all pairs "
+        f"over the last {WINDOW} bars and, after its warm-up, any portfolio with its alerts."
     )
     if len(history.record.table.members) > MOST_MEMBERS:
         page.text(f"{MOST_MEMBERS} of the members have a row, picked evenly.")
@@ -91,10 +92,11 @@ def _verdict(history: GroupHistory) -> Verdict:
     alerts = [(stream, each) for stream, each in history.episodes if each.end is None]
     severities = [each.severity for each in ongoing] + [each.severity for _, each in alerts]
     paragraphs = [each.summary for each in reversed(ongoing)]
+    worst = dict(sorted(alerts, key=lambda pair: SEVERITIES.index(pair[1].severity)))
     paragraphs += [
         f"{printable(stream).capitalize()}: {each.severity} alert of {short_time(each.start)}. "
         f"{account(each)}"
-        for stream, each in alerts
+        for stream, each in worst.items()
     ]
     if ongoing:
         headline = f"{name} is in an incident, detected {short_time(ongoing[-1].detected)}."
@@ -109,6 +111,9 @@ def _verdict(history: GroupHistory) -> Verdict:
         paragraphs.append(f"{count} ended in this period, the latest {short_time(max(ended))}.")
     tone = max(severities, key=SEVERITIES.index, default="waiting" if history.caveats else "calm")
     overview = [" ".join(history.record.overview)] if len(history.times) else []
+    if weights := history.record.group.config.weights:
+        held = [f"{printable(symbol)} {weight:,.10g}" for symbol, weight in weights.items()]
+        overview.append(f"Weights: {listed(held, 12)}.")
     return Verdict(tone, headline, [*paragraphs, *history.caveats, *overview])
 
 

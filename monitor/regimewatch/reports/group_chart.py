@@ -23,6 +23,7 @@ from regimewatch.times import SECOND
 
 _MOST_COLUMNS, _MOST_CELLS, _MOST_DOTS = 500, 120_000, 3000
 _STRONGEST = 4  # Times a member's usual move, at which its colour is darkest.
+_ABSENT = "#a8a8a8"
 _GAP, _MARGIN = 22, {"l": 64, "r": 12, "t": 50, "b": 30}  # In pixels.
 
 
@@ -102,10 +103,11 @@ def _members(history: GroupHistory, order: Sequence[str]) -> _Panel:
     count = min(len(history.times), _MOST_COLUMNS, _MOST_CELLS // len(symbols))
     starts = np.arange(count) * len(history.times) // count
     names = [printable(symbol) for symbol in symbols]
+    sizes = _sizes(values, history.first + starts).T.round(2).astype(np.float32)
+    grid = {"x": labels([*history.times[starts], history.times[-1] + SECOND // 2]), "y": names}
     heat_map = Heatmap(
-        x=labels([*history.times[starts], history.times[-1] + SECOND // 2]),
-        y=names,
-        z=_sizes(values, history.first + starts).T.round(2).astype(np.float32),
+        **grid,
+        z=sizes,
         name="members",
         colorscale=BLUES,
         zmin=0.5,
@@ -117,7 +119,11 @@ def _members(history: GroupHistory, order: Sequence[str]) -> _Panel:
     axis = {"type": "category", "range": [len(names) - 0.5, -0.5], "showgrid": False}
     axis |= {"tickfont": {"size": 9 if len(names) > 20 else 11}, "ticklabelstandoff": 2}
     height = int(np.clip(11 * len(names), min(26 * len(names), 220), 720))
-    return _Panel([heat_map, *_dots(history, symbols)], axis, height)
+    traces = [heat_map]
+    if np.isnan(sizes).any():  # Left white, a silent member would look calm.
+        absent, grey = np.where(np.isnan(sizes), 1, np.nan).astype(np.float32), [_ABSENT] * 2
+        traces.append(Heatmap(**grid, z=absent, colorscale=grey, showscale=False, hoverinfo="skip"))
+    return _Panel([*traces, *_dots(history, symbols)], axis, height)
 
 
 def _sizes(values: Floats, starts: Any) -> Floats:

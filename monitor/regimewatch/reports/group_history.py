@@ -10,7 +10,7 @@ from regimewatch.groups.record import GroupRecord
 from regimewatch.hooks.registry import Registry
 from regimewatch.incidents.incident import Incident
 from regimewatch.incidents.search import lasts_until
-from regimewatch.persistence.group_records import caveats, stored_group
+from regimewatch.persistence.group_records import caveats, group_states, stored_group
 from regimewatch.persistence.incidents import stored_incidents
 from regimewatch.persistence.repository import Repository
 from regimewatch.reports.history import StreamHistory
@@ -76,4 +76,6 @@ def stored_history(
     span = None if since is None or until is None else (2 * since - until, until)
     record = stored_group(repository, group, streams, plugins, span)
     found = [each.incident for each in stored_incidents(repository.store, group_name=group.name)]
-    return GroupHistory(record, found, since, caveats(group, conditions), until)
+    (state,) = group_states(repository, [group.name])
+    remarks = [*caveats(group, conditions), *state.caveats()]
+    return GroupHistory(record, found, since, remarks, until)

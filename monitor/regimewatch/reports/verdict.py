@@ -3,6 +3,7 @@
 import math
 import re
 
+from regimewatch.config.groups import has_risk
 from regimewatch.config.settings import SEVERITIES
 from regimewatch.engine.density import memory
 from regimewatch.reports import units
@@ -66,6 +67,8 @@ def key_figures(history: StreamHistory) -> list[KeyFigure]:
     if history.is_level:
         fan = risk.quantiles()
         named = {"Median level": fan[0.5], "Mean level": found["mean"], "99% quantile": fan[0.99]}
+    if not has_risk(history.symbol, history.record.kind):
+        return figures
     write = units.of_values(history.record).write
     failed = (
         () if history.is_level else tuple(f.replace("_", " ").capitalize() for f in risk.failed())
@@ -117,6 +120,8 @@ def _main_shifts(history: StreamHistory) -> list[Shift]:
 
 def _describe(history: StreamHistory, shift: Shift) -> str:
     onset, worst = shift.onset, shift.worst
+    if worst.outcome == "noted" or worst.detector == "correlation":  # It has no peak or recovery.
+        return f"{on(short_time(worst.start)).capitalize()}, {_past_tense(worst.summary)}"
     reference = history.reference_label(shift.peak)
     subject = f"the distribution of {units.of_values(history.record).name.removeprefix('log ')}s"
     opening = f"{on(short_time(onset.start)).capitalize()} {subject} broke away from its reference"
@@ -148,10 +153,12 @@ def _past_tense(summary: str) -> str:
 
     >>> _past_tense("Volatility is 3.1 times the reference; the left tail has grown most.")
     'volatility was 3.1 times the reference; the left tail had grown most.'
+    >>> _past_tense("They have begun to move together.")
+    'they had begun to move together.'
     """
     past = {"is": "was", "are": "were", "has": "had", "have": "had", "move": "moved"}
     clause = re.sub(r"^[A-Z](?=[a-z ])", lambda capital: capital[0].lower(), summary)
-    return re.sub(r"\w+", lambda word: past.get(word[0], word[0]), clause)
+    return re.sub(r"(?<!\bto )\b\w+", lambda word: past.get(word[0], word[0]), clause)
 
 
 def _ending(history: StreamHistory, last: Episode) -> str:

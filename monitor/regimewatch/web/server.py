@@ -3,13 +3,17 @@
 import ipaddress
 import logging
 import socket
-from collections.abc import Sequence
-from contextlib import closing
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing, suppress
+from pathlib import Path
 from typing import NamedTuple
+from wsgiref.types import StartResponse, WSGIEnvironment
 
+from flask import Flask
 from waitress.server import create_server
 
-from regimewatch.config.file import Config
+from regimewatch.config.file import Config, load_config
 from regimewatch.errors import InputError, RegimewatchError
 from regimewatch.hooks.registry import Registry
 from regimewatch.persistence.repository import Repository
@@ -68,10 +72,36 @@ def access_for(address: Address, token: str | None, hosts: Sequence[str]) -> Acc
     return Access(frozenset(name.lower() for name in (*own, *hosts)), token)
 
 
-def serve(config: Config, plugins: Registry, address: Address, access: Access) -> None:
-    """Answer requests until interrupted."""
-    with closing(Store(config.storage.url)) as store, _listen(address) as listener:
-        app = create_app(Repository(store), config, plugins, access)
+class FollowingApp:
+    """A WSGI application that is made afresh whenever its configuration file has changed."""
+
+    def __init__(self, path: Path | None, make: Callable[[Config], Flask]) -> None:
+        self._path, self._make, self._lock = path, make, threading.Lock()
+        self._version = self._file_version()
+        self._app = make(load_config(path))
+
+    def __call__(self, environ: WSGIEnvironment, respond: StartResponse) -> Iterable[bytes]:
+        with self._lock:
+            if (version := self._file_version()) != self._version:
+                self._version = version
+                try:
+                    self._app = self._make(load_config(self._path))
+                except RegimewatchError as error:
+                    log.error("The console keeps its old settings. %s", error)
+        return self._app(environ, respond)
+
+    def _file_version(self) -> tuple[int, int] | None:
+        with suppress(OSError):
+            if self._path:
+                status = self._path.stat()
+                return status.st_mtime_ns, status.st_size
+        return None
+
+
+def serve(path: Path | None, plugins: Registry, address: Address, access: Access) -> None:
+    """Answer requests until interrupted. Groups and stream settings follow the file at `path`."""
+    with closing(Store(load_config(path).storage.url)) as store, _listen(address) as listener:
+        app = FollowingApp(path, lambda read: create_app(Repository(store), read, plugins, access))
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # A short queue is no news.
         server = create_server(app, sockets=[listener], ident="regimewatch", threads=8)
         bound = address._replace(port=listener.getsockname()[1])

@@ -50,7 +50,9 @@ def _incidents(survey: Survey) -> list[Verdict]:
     if not incidents:
         return []
     groups = list(dict.fromkeys(each.group for each in incidents))
-    headline = f"{listed(groups, 3)} {'is' if len(groups) == 1 else 'are'} in an incident."
+    headline = f"{groups[0]} is in an incident."
+    if len(groups) > 1:
+        headline = f"{len(groups):,} groups are in an incident: {listed(groups, 3)}."
     return [Verdict(incidents[0].severity, headline, [])]
 
 

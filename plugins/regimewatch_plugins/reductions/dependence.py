@@ -4,17 +4,21 @@ Each member's return is divided by its own recent volatility, which gives z. A r
 is (Σz)² / (n Σz²): one if all n members move alike, and near zero if their moves cancel. It rises
 with the average correlation, as in dynamic equicorrelation (Engle and Kelly, 2012), and does not
 change when all volatilities do. No matrix is formed, so the cost is linear in the members.
+
+Few members share more by chance than many do. So the stream holds the share that is just as likely
+in a very large group, or else members that join or leave would pass for a change of correlation.
+That is exact for a correlation of `_TYPICAL`, and rough for others.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
 
 from regimewatch.plugin import Floats, Rows, jit
-from regimewatch.plugin.numerics import average_correlation
 
-_MEMORY, _DISCOUNT = 64, 0.95
+_MEMORY, _DISCOUNT, _TYPICAL = 64, 0.95, 0.3
 _WEIGHTS: Floats = np.power(_DISCOUNT, np.arange(_MEMORY + 1.0))
 
 
@@ -40,13 +44,12 @@ class Dependence:
     }
 
     def reduce(self, rows: Rows, start: int) -> Floats:
-        return _common_shares(*_standardised(rows.values, start, _WEIGHTS))
+        return _in_a_large_group(*_common_shares(*_standardised(rows.values, start, _WEIGHTS)))
 
     def explain(self, rows: Rows, usual: int, onset: int) -> str:
-        scaled, lately = _standardised(rows.values, usual, _WEIGHTS)
-        shares, change = _common_shares(scaled, lately), onset - usual
-        scaled[np.isnan(shares)] = np.nan
-        before, after = (average_correlation(part) for part in np.split(scaled, [change]))
+        shares, counts = _common_shares(*_standardised(rows.values, usual, _WEIGHTS))
+        change = onset - usual
+        before, after = map(_correlation, np.split(shares, [change]), np.split(counts, [change]))
         if np.isnan(before + after):
             return ""
         count = int((~np.isnan(shares[change:])).sum())
@@ -54,6 +57,21 @@ class Dependence:
             f"The average correlation was {before:.2f} before, and is {after:.2f} over the last "
             f"{f'{count} ticks' if count > 1 else 'tick'}."
         )
+
+
+def _correlation(shares: Floats, counts: Floats) -> float:
+    """The equal correlation under which these shares are likeliest (Tyler, 1987).
+
+    Unlike Pearson's, it gives a quiet row as much say as a wild one, as the detector does.
+    """
+    common, counts = shares[~np.isnan(shares)].clip(1e-9, 1 - 1e-9), counts[~np.isnan(shares)]
+    if not len(common):
+        return math.nan
+    size, ratio = float(np.median(counts)), 1.0  # Of the common variance to that of the others.
+    for _ in range(200):
+        weights = 1 / (common / ratio + 1 - common)
+        ratio = (size - 1) * (weights @ common) / (weights @ (1 - common))
+    return (ratio - 1) / (ratio + size - 1)
 
 
 @jit()
@@ -82,8 +100,9 @@ def _standardised(values: Floats, start: int, weights: Floats) -> tuple[Floats, 
 
 
 @jit()
-def _common_shares(scaled: Floats, lately: Floats) -> Floats:
-    shares = np.full(len(scaled), np.nan)
+def _common_shares(scaled: Floats, lately: Floats) -> tuple[Floats, Floats]:
+    """Each row's share, and the count of members behind it."""
+    shares, counts = np.full(len(scaled), np.nan), np.full(len(scaled), np.nan)
     for row in range(len(scaled)):
         total, squares, present, moved = 0.0, 0.0, 0, 0
         for z in scaled[row]:
@@ -91,5 +110,17 @@ def _common_shares(scaled: Floats, lately: Floats) -> Floats:
                 total, squares = total + z, squares + z * z
                 present, moved = present + 1, moved + (z != 0)
         if moved >= 2 and 2 * present >= lately[row]:
-            shares[row] = total * total / (present * squares)
-    return shares
+            shares[row], counts[row] = total * total / (present * squares), present
+    return shares, counts
+
+
+@jit()
+def _in_a_large_group(shares: Floats, counts: Floats) -> Floats:
+    """The mean over the dispersion follows Student's t, which Wallace (1959) makes normal."""
+    odds, large = _TYPICAL / (1 - _TYPICAL), np.empty(len(shares))
+    for row, share in enumerate(shares):
+        freedom, own = counts[row] - 1, max(1 - share, 1e-15)
+        ratio = share / own / (1 + odds * counts[row])  # t² over its degrees of freedom.
+        common = odds * freedom * math.log1p(ratio) * ((8 * freedom + 1) / (8 * freedom + 3)) ** 2
+        large[row] = common / (1 + common)
+    return large

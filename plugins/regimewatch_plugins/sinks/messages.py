@@ -65,6 +65,7 @@ def _of_incident(notice: Mapping[str, Any]) -> tuple[str, list[str], str]:
     opening, by, leaders = summary.partition(" led by ")
     lines = [opening + by + inert(leaders)]
     if notice["event"] != "close":
+        lines.append("More of the group are raising alerts together than chance explains.")
         verb = " is spreading" * (notice["event"] == "update")
         return f"{severity.capitalize()} incident{verb}: {group}", lines, page
     lines.append(f"It ended {_when(notice['end'])}: {notice['outcome']}.")

@@ -14,6 +14,7 @@ from regimewatch.config.file import SourceConfig, load_source
 from regimewatch.errors import RegimewatchError
 from regimewatch.hooks.parts import Command
 from regimewatch.io.readers.options import ReadOptions
+from regimewatch.text import count_of
 
 if TYPE_CHECKING:
     from regimewatch.client.feeding import Receipt
@@ -116,7 +117,7 @@ def _print_receipt(histories: Sequence["History"], receipt: "Receipt") -> None:
             outcome = "and the daemon acknowledged them"
         else:
             outcome = "on a socket with no receipts"
-        print_text(f"{symbol}: sent {count:,} {kind}s, {outcome}.")
+        print_text(f"{symbol}: sent {count_of(count, kind)}, {outcome}.")
 
 
 COMMANDS = [Command("feed", feed, "Monitor")]

@@ -54,13 +54,16 @@ def load(
     if json:
         print_json({"series": [outcome._asdict() for outcome in outcomes]})
         return
+    last_of = {each.state: each.symbol for each in outcomes}
     for symbol, ticks, added, state, late in outcomes:
+        repeated = state == "watching" and symbol != last_of[state]
+        outlook = "" if repeated else f" {_OUTLOOK[state]}"
         rest = f" The other {ticks - added:,} are no later than those stored." * (added < ticks)
         if revise:
             rest = " Stored ticks were replaced where the file differs."
         elif late:
             rest += f" Of those, {late:,} are not as stored. Pass --revise to apply them."
-        print_text(f"{symbol}: added {added:,} of {ticks:,} ticks.{rest} {_OUTLOOK[state]}")
+        print_text(f"{symbol}: added {added:,} of {ticks:,} ticks.{rest}{outlook}")
 
 
 COMMANDS = [Command("import", load, "Store")]

@@ -1,5 +1,6 @@
 """`reload`: SIGHUP, and the daemon's answer to it."""
 
+import logging
 import os
 import signal
 import time
@@ -13,6 +14,8 @@ from regimewatch.cli.terminal import print_text
 from regimewatch.config.file import MetricsConfig, load_config
 from regimewatch.errors import InputError, RegimewatchError
 from regimewatch.hooks.parts import Command
+
+log = logging.getLogger(__name__)
 
 
 def reload(
@@ -41,6 +44,8 @@ def reload(
         hint = " A variable set since it started takes a restart." * ("variable" in now["refusal"])
         raise RegimewatchError(f"The daemon keeps its old settings. {now['refusal']}{hint}")
     print_text("Reloaded.")
+    for remark in now.get("remarks", ()):
+        log.warning("%s", remark)
 
 
 def _reloads(metrics: MetricsConfig) -> Any:

@@ -10,6 +10,7 @@ from regimewatch.cli.stored import open_repository
 from regimewatch.cli.terminal import print_json, print_table, print_text
 from regimewatch.cli.views import print_episodes, print_incidents, print_obstacles
 from regimewatch.config.file import load_config
+from regimewatch.config.groups import has_risk
 from regimewatch.config.settings import DIVERGENCES, SEVERITIES, Severity, StreamSettings
 from regimewatch.hooks.parts import Command
 from regimewatch.hooks.registry import Registry
@@ -120,15 +121,16 @@ def _print_streams(streams: list[dict[str, Any]]) -> None:
         if stream.get("rolling"):
             stream["reference"] = "rolling"
     watched = [stream | stream["risk"] for stream in streams if "risk" in stream]
+    risky = [stream for stream in watched if has_risk(stream["symbol"], stream["kind"])]
     for stream in watched:
         for figure in stream["failed_backtest"].split():
             stream[figure] = f"{stream[figure]:.4g} (fails its backtest)"
     tables = {
         "Streams": (streams, "state alert ticks last_time reference"),
         "Divergences": (watched, "ks hellinger wasserstein kl bandwidth discount"),
-        "Risk": (watched, "level value_at_risk expected_shortfall volatility skewness kurtosis"),
+        "Risk": (risky, "level value_at_risk expected_shortfall volatility skewness kurtosis"),
         "Backtest": (
-            watched,
+            risky,
             "pits uniformity_p independence_p var_breaches var_kupiec_p shortfall_p",
         ),
     }

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from regimewatch.cli.flags import ConfigFlag
-from regimewatch.config.file import load_config, secret
+from regimewatch.config.file import secret
 from regimewatch.errors import RegimewatchError
 from regimewatch.hooks.parts import Command
 from regimewatch.hooks.registry import Registry
@@ -51,7 +51,7 @@ def serve_console(
     address = Address.parse(listen)
     access = access_for(address, None if token is None else secret(token, "--token"), hosts)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    serve(load_config(config), Registry(), address, access)
+    serve(config, Registry(), address, access)
 
 
 COMMANDS = [Command("web", web, "Monitor")]

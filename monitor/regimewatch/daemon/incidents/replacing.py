@@ -9,6 +9,8 @@ from regimewatch.daemon.incidents.notices import RELEASED_BY, REPLACED_BY, Notic
 from regimewatch.incidents.incident import LASTING, Incident
 from regimewatch.incidents.search import IncidentSearch, Key, lasts_until
 from regimewatch.persistence.repository import episode_of
+from regimewatch.stream.events import WITHDRAWN
+from regimewatch.stream.rewatching import RENUMBERED
 from regimewatch_storage import tables
 from regimewatch_storage.store import Changes, Row
 
@@ -28,12 +30,20 @@ class Replacements:
         """Mark the notices that are replaced, and give the detection of each incident at work."""
         standing_in, before = set(), {key: self._opened.get(key) for key in map(key_of, notices)}
         instants = {key_of(each) for each in notices if each["end"] == each["start"]}
+        # Sinks are about to hear that these have ended, so they must hear of their successors.
+        undone = {
+            (each["symbol"], each["detector"])
+            for each in notices
+            if each["outcome"] in (WITHDRAWN, RENUMBERED) and key_of(each) not in self._opened
+        }
         for notice in notices:
             key = key_of(notice)
             if notice["severity"] not in LASTING:
                 replaced = key in instants and self._comes_during_one(notice)
             elif notice["event"] == "close":
                 replaced = self._opened.pop(key, None) is not None
+            elif (notice["symbol"], notice["detector"]) in undone:
+                replaced = False
             elif incident := self._standing_in_for(key):
                 self._opened[key] = {k: v for k, v in notice.items() if k != REPLACED_BY}
                 standing_in.add(incident.detected)
@@ -46,6 +56,10 @@ class Replacements:
             if (new := self._opened.get(key)) != old:
                 self._write(key, new, changes)
         return standing_in
+
+    def holds(self, notice: Notice) -> bool:
+        """Whether an incident stands in for this open alert."""
+        return key_of(notice) in self._opened
 
     def release(self, changes: Changes) -> list[Notice]:
         """The notices of the open alerts whose incident a revision or a new setting has undone."""

@@ -148,7 +148,10 @@ class IncidentTracker:
         return {name for symbol in holding for name in self._groups_of(symbol)}
 
     def _note_replaced(self, own: list[Notice], news: list[Notice], changes: Changes) -> None:
-        """Record, for Prometheus, if an incident stands in for each stream's latest episode."""
+        """Record, for Prometheus, if an incident stands in for each stream's latest episode.
+
+        An alert that one group has released may still be replaced by another's incident.
+        """
         groups: dict[tuple[str, str], str | None] = {}
         for notice in own:
             if notice["event"] == "open":  # Of several in one commit, any that is alone pages.
@@ -163,8 +166,16 @@ class IncidentTracker:
         for notice in news:
             if RELEASED_BY in notice:
                 place = {"symbol": notice["symbol"], "severity": notice["severity"]}
-                changes.update(tables.latest_alerts, place, {"incident": None})
-                self._note_latest(place | {"incident": None})
+                named = self._groups_of(notice["symbol"])
+                notice[REPLACED_BY] = [
+                    n for n in named if self._groups[n].replacements.holds(notice)
+                ]
+                other = next(iter(notice[REPLACED_BY]), None)
+                changes.update(tables.latest_alerts, place, {"incident": other})
+                shown = self._replaced.pop((notice["symbol"], notice["severity"]), None)
+                if shown and other:
+                    self._note_latest(place | {"incident": other, "batch": shown[1]})
+                self._unpublished = True
 
     def _note_latest(self, row: Row) -> None:
         key, self._unpublished = (row["symbol"], row["severity"]), True
