@@ -60,18 +60,19 @@ class Dependence:
 
 
 def _correlation(shares: Floats, counts: Floats) -> float:
-    """The equal correlation under which these shares are likeliest (Tyler, 1987).
+    """The equal correlation that would give these shares on average.
 
     Unlike Pearson's, it gives a quiet row as much say as a wild one, as the detector does.
     """
-    common, counts = shares[~np.isnan(shares)].clip(1e-9, 1 - 1e-9), counts[~np.isnan(shares)]
-    if not len(common):
+    from scipy.special import stdtrit
+
+    if not (known := ~np.isnan(shares)).any():
         return math.nan
-    size, ratio = float(np.median(counts)), 1.0  # Of the common variance to that of the others.
-    for _ in range(200):
-        weights = 1 / (common / ratio + 1 - common)
-        ratio = (size - 1) * (weights @ common) / (weights @ (1 - common))
-    return (ratio - 1) / (ratio + size - 1)
+    others = float(np.median(counts[known])) - 1
+    squares = stdtrit(others, 0.5 + (np.arange(100) + 0.5) / 200) ** 2 / others
+    candidates = np.linspace(-1 / others, 0.999, 400)
+    odds = np.outer((1 + others * candidates) / (1 - candidates), squares)
+    return float(np.interp(shares[known].mean(), (odds / (1 + odds)).mean(axis=1), candidates))
 
 
 @jit()

@@ -97,14 +97,20 @@ class IncidentTracker:
             )
             for name, group in groups.items()
         }
+        latest = retry(store.rows, tables.latest_alerts) if groups else []
+        self._replaced = {
+            (row["symbol"], row["severity"]): (row["incident"], row["batch"]) for row in latest
+        }
         if self._sinks:
             self._drop_others(stored, replaced, changes)
-        self._replaced = {}
+        self._replaced = {
+            key: (group, batch)
+            for key, (group, batch) in self._replaced.items()
+            if group in self._groups_of(key[0])
+        }
         if groups:
             first = retry(lambda: store.matching(tables.references, number=1))
             self._note([], first, retry(store.rows, tables.alerts))
-            for row in retry(store.rows, tables.latest_alerts):
-                self._note_latest(row)
 
     def _drop_others(
         self, stored: list[StoredIncident], replaced: list[Row], changes: Changes
