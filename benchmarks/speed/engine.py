@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.speed.baseline import BANDWIDTH, DISCOUNT, baseline_rate, best_rate, returns
+from benchmarks.speed.rig import HISTORY
 from regimewatch.engine.density import Density
 from regimewatch.engine.ticks import Ticks
 from regimewatch.hooks.registry import installed
@@ -38,15 +39,15 @@ def watch_rate(cells: int | None) -> float:
 
     With `cells`, against a fixed reference; otherwise against a rolling baseline, as by default.
     """
-    study = make_study(returns(500, seed=1), bandwidth=BANDWIDTH, discount=DISCOUNT, paths=1000)
+    study = make_study(returns(HISTORY, seed=1), bandwidth=BANDWIDTH, discount=DISCOUNT, paths=1000)
     study.calibration.pinned, study.calibration.rolling = cells is not None, cells is None
     calibration = study.run()
-    calibration.reference = 500
+    calibration.reference = HISTORY
     monitor = StreamMonitor.start(calibration, installed(), study.history_ticks.read, Events())
     if cells:
         monitor.density = wide_density(cells)
         monitor.attach()
-    ticks = Ticks(np.arange(_TICKS), returns(_TICKS))
+    ticks = Ticks(study.history_ticks.times[-1] + 1 + np.arange(_TICKS), returns(_TICKS))
 
     def advance() -> None:
         done = 0
