@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.speed.baseline import BANDWIDTH, DISCOUNT, baseline_rate, best_rate, returns
-from benchmarks.speed.rig import HISTORY
+from regimewatch.config.settings import StreamSettings
 from regimewatch.engine.density import Density
 from regimewatch.engine.ticks import Ticks
 from regimewatch.hooks.registry import installed
@@ -39,10 +39,11 @@ def watch_rate(cells: int | None) -> float:
 
     With `cells`, against a fixed reference; otherwise against a rolling baseline, as by default.
     """
-    study = make_study(returns(HISTORY, seed=1), bandwidth=BANDWIDTH, discount=DISCOUNT, paths=1000)
+    history = StreamSettings().history  # With less, a renewal would be due at every review.
+    study = make_study(returns(history, seed=1), bandwidth=BANDWIDTH, discount=DISCOUNT, paths=1000)
     study.calibration.pinned, study.calibration.rolling = cells is not None, cells is None
     calibration = study.run()
-    calibration.reference = HISTORY
+    calibration.reference = history
     monitor = StreamMonitor.start(calibration, installed(), study.history_ticks.read, Events())
     if cells:
         monitor.density = wide_density(cells)

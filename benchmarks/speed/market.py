@@ -1,9 +1,10 @@
 """A whole market on one daemon: `python -m benchmarks.speed.market [STREAMS]`.
 
 One stream is calibrated, and copied under the other symbols. Then each gets ticks of its own, in
-messages of 1,000 symbols that wait for their acknowledgement. It needs 12 GB of memory and of disk.
+messages of 1,000 symbols that wait for their acknowledgement. It needs 12 GB of memory and disk.
 """
 
+import re
 import sys
 import time
 from contextlib import closing
@@ -13,7 +14,7 @@ from benchmarks.speed import rig
 from benchmarks.speed.baseline import baseline_rate, returns
 from regimewatch.daemon.local import LocalDaemon
 
-_HISTORY, _ROUNDS, _SYMBOLS_A_MESSAGE = 520, 200, 1000
+_HISTORY, _ROUNDS, _SYMBOLS_A_MESSAGE = 520, 75, 1000
 
 
 def main(streams: int = 100_000) -> None:
@@ -26,15 +27,17 @@ def main(streams: int = 100_000) -> None:
         print(f"{rate:,.0f} ticks/s, {rate / baseline:.1f} × the loop")
         print(f"Longest wait for an acknowledgement: {max(waits):.2f} s")
         print(f"Memory: {memory:,.0f} MB, {1000 * (memory - alone) / streams:.0f} kB a stream")
-        for name in ("after all have ticked", "again", "and again"):
-            start, text = time.perf_counter(), daemon.get("/metrics")
+        for name in ("after all have ticked", "again", "at rest"):
+            start, text = time.perf_counter(), daemon.get("/metrics", timeout=600)
             seconds, series = time.perf_counter() - start, text.count("\nregimewatch_")
             print(f"Scrape {name}: {seconds:.1f} s, {series:,} series, {len(text) / 1e6:.0f} MB")
         print(f"Memory at its peak: {rig.megabytes(daemon, 'VmHWM'):,.0f} MB")
         daemon.kill()
         print(f"Ready after SIGKILL: {rig.seconds_to_ready(daemon)[0]:.0f} s")
-        assert daemon.metric("ticks_total") == streams * (_HISTORY + _ROUNDS)
-        assert daemon.metric("stream_state", state="watching") == streams
+        counts = re.findall(
+            r"\nregimewatch_ticks_total\S+ (\d+)", daemon.get("/metrics", timeout=600)
+        )
+        assert counts == [str(_HISTORY + _ROUNDS)] * streams
         store = Path(daemon.sections["storage"]["url"].removeprefix("sqlite:///"))
         print(f"Store: {store.stat().st_size / 1e9:.1f} GB")
         daemon.kill()

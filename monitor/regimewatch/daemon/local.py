@@ -77,8 +77,8 @@ class LocalDaemon:
     def __exit__(self, *_: object) -> None:
         self.stop()
 
-    def get(self, path: str) -> str:
-        with _DIRECT.open(self.url + path, timeout=30) as response:
+    def get(self, path: str, timeout: float = 30) -> str:
+        with _DIRECT.open(self.url + path, timeout=timeout) as response:
             return response.read().decode()
 
     def metric(self, name: str, **labels: str) -> float | None:

@@ -12,7 +12,7 @@ from regimewatch.persistence.tail import encode
 from regimewatch_storage.store import Changes
 
 # A sweep writes rows for each stream, so the more streams, the longer the tail that is worth one.
-_TAIL_BYTES, _TAIL_BYTES_A_STREAM, _MOST_TAIL_BYTES = 2**23, 24_000, 2**28
+_TAIL_BYTES, _TAIL_BYTES_A_STREAM, _MOST_TAIL_BYTES = 2**23, 24_000, 2**29
 _TAIL_SECONDS = 300.0
 _STREAMS_A_STEP, _ROWS_A_STEP = 2, 200
 # A restart replays the ticks since each checkpoint, so the more streams, the sooner they are due.
