@@ -9,6 +9,8 @@ import regimewatch
 from regimewatch.daemon.journal import compactor
 from regimewatch.daemon.streams.live import LiveStream
 from regimewatch.daemon.streams.publishing import CROWD
+from regimewatch.persistence.conditions import conditions
+from regimewatch.persistence.journal import Journal
 from regimewatch.stream import sharing
 from tests.daemon.inside import assert_is_the_analysis, nanoseconds, stored
 from tests.support import QUICK, shifting
@@ -70,6 +72,14 @@ def test_python_does_not_turn_to_a_stream_for_an_ordinary_tick(market, monkeypat
         market.send(ticks(row))
     assert market.repository.streams(["S1"])[0]["watched"] == WARM + 80
     assert len(turns) < 0.05 * 80 * STREAMS
+
+
+def test_judging_every_stream_reads_the_tail_no_more(market, monkeypatch):
+    market.send(ticks(WARM))
+    rows = market.repository.streams()
+    monkeypatch.setattr(Journal, "_tail", None)
+    judged = conditions(market.repository, rows, market.daemon.config.settings, now=2**62)
+    assert all(row["tail"] and "stale" in judged[row["symbol"]].obstacles for row in rows)
 
 
 def test_a_scrape_sees_every_commit_although_a_crowd_takes_no_snapshots(market):

@@ -84,7 +84,7 @@ def _staleness(
     if due == math.inf and now > position.time + SHORTEST_SILENCE:
         symbol, count = row["symbol"], row["ticks"]
         if symbol not in known or known[symbol][0] != row["position"]:
-            recent = repository.ticks(symbol, max(count - _RECENT, 0), count)
+            recent = repository.ticks(symbol, max(count - _RECENT, 0), count, row["tail"])
             known[symbol] = row["position"], due_by_pace(position.time, recent.times)
         due = known[symbol][1]
     if position.accepted and now > due:

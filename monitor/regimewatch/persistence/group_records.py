@@ -59,7 +59,9 @@ def stored_group(
     ticks, cuts, remarks = {}, [], []
     for symbol in picked:
         start, stop = _counts(repository, streams[symbol], span)
-        ticks[symbol] = own = repository.ticks(symbol, max(start, stop - most), stop)
+        ticks[symbol] = own = repository.ticks(
+            symbol, max(start, stop - most), stop, streams[symbol]["tail"]
+        )
         cuts += own.times[:1].tolist() * (stop - start > most)
     if len(picked) < len(members):
         remarks.append(f"That is a sample, picked evenly from its {len(members):,} members.")

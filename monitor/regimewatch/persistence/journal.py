@@ -101,7 +101,9 @@ class Journal:
 
 def _caught_up(row: Row, tail: Tail) -> tuple[Row, list[Entry]]:
     uncompacted = tail.entries(row)
-    return ({**row, **uncompacted[-1].progress()} if uncompacted else row), uncompacted
+    progress = uncompacted[-1].progress() if uncompacted else {}
+    blocks = [block for entry in uncompacted for block in entry.tick_blocks()]
+    return {**row, **progress, "tail": blocks}, uncompacted
 
 
 def _end(rows: list[Row]) -> int:

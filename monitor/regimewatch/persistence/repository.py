@@ -1,7 +1,7 @@
 """The store in the core's terms: ticks, calibrations and monitors rather than rows and bytes."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -39,7 +39,10 @@ class Repository:
         self.store, self.journal = store, Journal(store)
 
     def streams(self, symbols: list[str] | None = None) -> list[Row]:
-        """The rows of these symbols, or of all, as of the last commit."""
+        """The rows of these symbols, or of all, as of the last commit.
+
+        Each also has its `tail`: the blocks of its ticks that are not compacted, for `ticks`.
+        """
         if symbols and len(symbols) < len(PARTITIONS):
             found = [self.journal.stream(printable(symbol)) for symbol in symbols]
             if all(found):
@@ -51,9 +54,12 @@ class Repository:
                 raise InputError(f'The store has no stream "{printable(symbol)}". {cure}')
         return [rows[symbol] for symbol in symbols or sorted(rows)]
 
-    def ticks(self, symbol: str, start: int, stop: int) -> Ticks:
-        """Those between two counts. Any that have expired are missing from the front."""
-        return self.journal.ticks(symbol, start, stop)
+    def ticks(self, symbol: str, start: int, stop: int, tail: Sequence[Row] = ()) -> Ticks:
+        """Those between two counts. Any that have expired are missing from the front.
+
+        Whoever reads many streams passes each one's `tail`, or all of that is read again for each.
+        """
+        return self.journal.ticks(symbol, start, stop, tail)
 
     def count_until(self, symbol: str, time: int, stored: int) -> int:
         """How many of a stream's ticks come before the first that is later than `time`.
@@ -125,7 +131,12 @@ class Repository:
         return [reference_of(row) for row in self.store.rows(tables.references, symbol)]
 
     def resume(
-        self, symbol: str, watched: int, plugins: Registry, beat: Callable[[], None] = lambda: None
+        self,
+        symbol: str,
+        watched: int,
+        plugins: Registry,
+        beat: Callable[[], None] = lambda: None,
+        tail: Sequence[Row] = (),
     ) -> StreamMonitor | None:
         """The monitor as it stood after `watched` ticks; None if the stream has no calibration.
 
@@ -134,7 +145,7 @@ class Repository:
 
         def read(start: int, stop: int) -> Ticks:
             beat()
-            return self.ticks(symbol, start, stop)
+            return self.ticks(symbol, start, stop, tail)
 
         saved = self.store.rows(tables.checkpoints, symbol)
         adopted = adoption_order(self.calibrations(symbol, brief=True))

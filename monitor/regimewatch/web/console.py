@@ -71,7 +71,7 @@ class Console:
 
     def _read_latest_ticks(self, stream: Stream) -> Ticks:
         start = max(stream.ticks - sparkline.TICKS, 0)
-        ticks = self.repository.ticks(stream.symbol, start, stream.ticks)
+        ticks = self.repository.ticks(stream.symbol, start, stream.ticks, stream.tail)
         return Ticks(ticks.times.copy(), ticks.values.copy())  # A view would keep its whole block.
 
 

@@ -2,6 +2,8 @@
 
 import threading
 import time
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -21,6 +23,7 @@ from regimewatch.text import printable, suggestion
 from regimewatch.times import format_time
 from regimewatch.web.alerts import OpenAlert, open_alerts
 from regimewatch.web.queries import StreamQuery
+from regimewatch_storage.errors import StoreError
 from regimewatch_storage.opening import leased_partitions
 from regimewatch_storage.store import Row
 
@@ -42,6 +45,7 @@ _decode_position = msgspec.msgpack.Decoder(FeedPosition).decode
 
 _SHORTEST_REST = 1.0
 _REST_FOR_WORK = 4  # So that a large store keeps a fifth of a core busy at most.
+_SLOW_SECONDS, _GRACE_SECONDS = 0.5, 15.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,12 +59,15 @@ class Stream:
     alert: str | None
     """The highest severity that is open."""
     condition: Condition = field(compare=False)
+    tail: Sequence[Row] = field(compare=False)
 
     @classmethod
     def of(cls, row: Row, alert: str | None, condition: Condition) -> "Stream":
         position = _decode_position(row["position"])
         last_time = position.time if position.accepted else None
-        return cls(row["symbol"], row["kind"], row["ticks"], last_time, alert, condition)
+        return cls(
+            row["symbol"], row["kind"], row["ticks"], last_time, alert, condition, row["tail"]
+        )
 
     @property
     def states(self) -> list[str]:
@@ -118,21 +125,41 @@ def _place(stream: Stream, sort: str) -> Any:
 
 
 class Surveyor:
-    """Takes surveys, and hands out the last one while it is fresh."""
+    """Takes surveys, and hands out the last one while it is fresh.
+
+    Where they are slow, the last one serves a little longer while the next is taken on a thread.
+    """
 
     def __init__(self, repository: Repository, config: Config) -> None:
         self._repository, self._config, self._turn = repository, config, threading.Lock()
         self._last: Survey | None = None
-        self._expires = 0.0
+        self._expires = self._serves_until = 0.0
         self._deadlines: Deadlines = {}
 
     def survey(self) -> Survey:
+        last, now = self._last, time.monotonic()
+        if last is None or now > self._serves_until:
+            return self._renewed()
+        if now > self._expires and not self._turn.locked():
+            threading.Thread(target=self._renew_quietly, name="survey", daemon=True).start()
+        return last
+
+    def _renew_quietly(self) -> None:
+        with suppress(StoreError):  # The next reader meets it again.
+            self._renewed()
+
+    def _renewed(self) -> Survey:
         with self._turn:
             if self._last is None or time.monotonic() > self._expires:
                 began = time.thread_time()
-                self._last = self._take()
-                rest = max(_SHORTEST_REST, _REST_FOR_WORK * (time.thread_time() - began))
-                self._expires = time.monotonic() + rest
+                try:
+                    self._last = self._take()
+                except StoreError:
+                    self._serves_until = 0.0
+                    raise
+                work = time.thread_time() - began
+                self._expires = time.monotonic() + max(_SHORTEST_REST, _REST_FOR_WORK * work)
+                self._serves_until = self._expires + _GRACE_SECONDS * (work > _SLOW_SECONDS)
             return self._last
 
     def _take(self) -> Survey:

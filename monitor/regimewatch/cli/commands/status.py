@@ -83,11 +83,11 @@ def _status(
     from regimewatch.stream.record import risk_json
 
     symbol, count = row["symbol"], row["ticks"]
-    last = repository.ticks(symbol, count - 1, count).times.tolist()
+    last = repository.ticks(symbol, count - 1, count, row["tail"]).times.tolist()
     found = {"symbol": symbol, "kind": row["kind"], "ticks": count}
     found["last_time"] = format_time(last[0]) if last else None
     try:
-        monitor = repository.resume(symbol, row["watched"], plugins)
+        monitor = repository.resume(symbol, row["watched"], plugins, tail=row["tail"])
     except StoreError:
         raise
     except Exception as error:  # One stream's plugin must not hide all the others.
