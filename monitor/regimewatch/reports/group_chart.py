@@ -121,11 +121,9 @@ def _members(history: GroupHistory, order: Sequence[str]) -> _Panel:
     height = int(np.clip(11 * len(names), min(26 * len(names), 220), 720))
     traces = [heat_map]
     if np.isnan(sizes).any():  # Left white, a silent member would look calm.
-        absent, grey = (
-            np.where(np.isnan(sizes), 1, np.nan).astype(np.float32),
-            [[0, _ABSENT], [1, _ABSENT]],
-        )
-        traces.append(Heatmap(**grid, z=absent, colorscale=grey, showscale=False, hoverinfo="skip"))
+        absent = np.where(np.isnan(sizes), 1, np.nan).astype(np.float32)
+        grey = {"colorscale": [[0, _ABSENT], [1, _ABSENT]], "autocolorscale": False}
+        traces.append(Heatmap(**grid, **grey, z=absent, showscale=False, hoverinfo="skip"))
     return _Panel([*traces, *_dots(history, symbols)], axis, height)
 
 
