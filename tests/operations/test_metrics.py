@@ -49,6 +49,7 @@ def samples(text):
 def test_every_metric_is_served_and_right_despite_bad_plugins(bad_plugins, start_daemon):
     own = {"streams.BAD": {"detectors": ["faulty"]}}
     own |= {"streams.ES": {"forecast": "time-of-day"}}
+    own |= {"groups.idle": {"members": ["X", "Y"]}}
     # Its history starts after its reference, so it takes a rolling baseline.
     own |= {"streams.BP": {"reference": "1990-01-01", "calendar": "XLON"}}
     daemon, prices = start_daemon(defaults=SETTINGS, **own), np.exp(CALM.cumsum())
@@ -82,6 +83,7 @@ def test_every_metric_is_served_and_right_despite_bad_plugins(bad_plugins, start
     limit = read("threshold", detector="warning", statistic="wasserstein")
     assert 0 < limit < read("divergence", statistic="wasserstein")
     assert read("forecast") is None
+    assert daemon.metric("group_stale", group="idle") == 0
     assert daemon.metric("forecast", symbol="ES") == pytest.approx(0.01, rel=0.15)
 
     text = daemon.get("/metrics")
