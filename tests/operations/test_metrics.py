@@ -8,7 +8,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 import regimewatch
-from regimewatch.daemon.metrics.definitions import OF_DAEMON, OF_STREAM
+from regimewatch.daemon.metrics.definitions import OF_DAEMON, OF_INCIDENT, OF_STREAM
 from regimewatch.daemon.metrics.exposition import streams_text
 from regimewatch.daemon.streams.snapshot import Snapshot
 from tests.operations.markets import CALM, CRASH, SETTINGS, send
@@ -88,7 +88,8 @@ def test_every_metric_is_served_and_right_despite_bad_plugins(bad_plugins, start
 
     text = daemon.get("/metrics")
     served = {sample.name for sample in samples(text) if sample.name.startswith("regimewatch")}
-    assert served == {f"regimewatch_{name}" for name in OF_DAEMON | OF_STREAM}
+    without_incident = OF_INCIDENT.keys() - {"incident_info", "alert_replaced_timestamp_seconds"}
+    assert served == {f"regimewatch_{n}" for n in (*OF_DAEMON, *OF_STREAM, *without_incident)}
     command = [require_program("promtool"), "check", "metrics"]
     lint = subprocess.run(command, input=text, capture_output=True, text=True)
     assert (lint.returncode, lint.stderr) == (0, "")
